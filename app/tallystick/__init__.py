@@ -1,0 +1,1 @@
+"""A double-entry money ledger that lives inside PostgreSQL."""
