@@ -1,0 +1,1 @@
+"""Readers of bank statements and Stripe. They know nothing of the database."""
