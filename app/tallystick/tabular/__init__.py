@@ -1,0 +1,1 @@
+"""Reads tables as people save them: any encoding, separator, number style and date spelling, or xlsx."""
