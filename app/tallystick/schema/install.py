@@ -1,0 +1,130 @@
+"""Runs roles, migrations, code and their bookkeeping as one transaction.
+
+yoyo's own runner commits a migration and records it separately, and guards itself with a lock row. A crash
+there leaves a half-recorded upgrade or a lock that nobody holds, so yoyo only supplies the migrations.
+"""
+
+import random
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psycopg
+import sqlparse
+
+from tallystick.conninfo import normalize_url
+from tallystick.errors import MigrationError, from_database
+from tallystick.schema import bookkeeping
+from tallystick.schema.sources import Script, Sources, checksum, read_sources, sql_root
+
+Connection = psycopg.Connection[Any]
+
+# The one-key advisory locks are a space apart from the two-key ones that postings take.
+MIGRATION_LOCK = int.from_bytes(b"tallymig")
+OLDEST_SERVER = 150000
+ATTEMPTS = 30
+# Postings queue behind a migration that waits for a table, so it gives way soon and tries again.
+LOCK_TIMEOUT = "2s"
+_CONTENTION = (psycopg.errors.DeadlockDetected, psycopg.errors.LockNotAvailable)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a run changed: the migrations it applied, and whether it installed the code."""
+
+    applied: tuple[str, ...]
+    code_installed: bool
+
+
+def migrate(url: str, *, reinstall: bool = False, root: Path | None = None) -> Outcome:
+    """Bring a database up to date, wholly or not at all.
+
+    `reinstall` installs the code even if it is unchanged. `root` holds another db/ and migrations/.
+    """
+    sources = read_sources((root or sql_root()).resolve())
+    try:
+        with psycopg.connect(normalize_url(url), autocommit=True, prepare_threshold=None) as connection:
+            _check_server(connection)
+            connection.isolation_level = psycopg.IsolationLevel.READ_COMMITTED
+            for attempt in range(ATTEMPTS):
+                try:
+                    with connection.transaction():
+                        return _install(connection, sources, reinstall)
+                except _CONTENTION:
+                    time.sleep(random.uniform(0, min(2, 0.05 * 2**attempt)))
+    except psycopg.Error as error:
+        raise from_database(error) from error
+    raise MigrationError(f"other sessions kept the ledger's tables locked through {ATTEMPTS} attempts")
+
+
+def _check_server(connection: Connection) -> None:
+    if connection.info.server_version < OLDEST_SERVER:
+        version = connection.info.parameter_status("server_version")
+        raise MigrationError(f"the ledger needs PostgreSQL 15 or later, and the server is {version}")
+    if (encoding := connection.info.parameter_status("server_encoding")) != "UTF8":
+        raise MigrationError(
+            f"the database's encoding is {encoding}, and the ledger needs UTF8; "
+            "make one with CREATE DATABASE name ENCODING 'UTF8' TEMPLATE template0"
+        )
+
+
+def _install(connection: Connection, sources: Sources, reinstall: bool) -> Outcome:
+    connection.execute(
+        """SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL check_function_bodies = off;
+           SET LOCAL standard_conforming_strings = on; SET LOCAL statement_timeout = 0;
+           SET LOCAL lock_timeout = 0"""
+    )
+    connection.execute("SELECT pg_advisory_xact_lock(%s)", [MIGRATION_LOCK])
+    connection.execute("SELECT set_config('lock_timeout', %s, true)", [LOCK_TIMEOUT])
+    _run(connection, sources.roles)
+    connection.execute("SET LOCAL ROLE ledger_owner")
+    bookkeeping.create_tables(connection)
+    installed = bookkeeping.installed_code(connection)
+    pending = bookkeeping.pending_migrations(connection, sources.migrations)
+    for script in pending:
+        _run(connection, script)
+        bookkeeping.record_migration(connection, script)
+    code_checksum = checksum(sources.code)
+    install_code = reinstall or bool(pending) or installed != code_checksum
+    if install_code:
+        for script in sources.code:
+            _run(connection, script)
+        bookkeeping.record_code(connection, code_checksum)
+    return Outcome(tuple(script.id for script in pending), install_code)
+
+
+def _run(connection: Connection, script: Script) -> None:
+    try:
+        with connection.transaction():
+            connection.execute(script.text.encode())
+    except _CONTENTION:
+        raise
+    except psycopg.Error as error:
+        if connection.broken:
+            raise
+        line = script.text.count("\n", 0, _failure_offset(connection, script, error)) + 1
+        diag = error.diag
+        reason = "; ".join(filter(None, [diag.message_primary, diag.message_detail, diag.message_hint]))
+        raise MigrationError(
+            f"{script.name}:{line}: {reason}", {"file": script.name, "line": line}, sqlstate=error.sqlstate
+        ) from error
+
+
+def _failure_offset(connection: Connection, script: Script, error: psycopg.Error) -> int:
+    """Where a script failed. PostgreSQL places only parse errors; others are found by stepping through."""
+    if error.diag.statement_position:
+        return int(error.diag.statement_position) - 1
+    end = 0
+    for statement in sqlparse.split(script.text):
+        start = script.text.index(statement, end)
+        end = start + len(statement)
+        try:
+            connection.execute(statement.encode())
+        except psycopg.Error:
+            for line in statement.splitlines(keepends=True):
+                if line.strip() and not line.lstrip().startswith("--"):
+                    break
+                start += len(line)
+            return start
+    return 0
