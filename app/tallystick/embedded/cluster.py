@@ -118,8 +118,9 @@ class Cluster:
         scratch = Path(tempfile.mkdtemp(prefix=".initdb-", dir=self.data_dir.parent))
         try:
             password = secrets.token_hex(24)
-            self._initdb(scratch, password)
-            draft = scratch / "data"
+            # One level down, so that as root the outer folder shuts out others of initdb's account.
+            self._initdb(scratch / "work", password)
+            draft = scratch / "work" / "data"
             with open(os.open(draft / _PASSWORD_FILE, os.O_WRONLY | os.O_CREAT, 0o600), "w") as file:
                 file.write(password)
                 file.flush()
@@ -182,7 +183,7 @@ class Cluster:
 
     def _initdb(self, scratch: Path, password: str) -> None:
         programs = host.runnable_bin_dir(self.bin_dir)
-        (scratch / "data").mkdir(mode=0o700)
+        (scratch / "data").mkdir(mode=0o700, parents=True)
         (scratch / "password").write_text(password)
         if host.is_root():
             # initdb insists on an account that has a name.
