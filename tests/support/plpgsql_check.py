@@ -33,7 +33,7 @@ FROM public.plpgsql_check_function_tb(%s::oid::regprocedure, %s::oid::regclass, 
 def findings(connection):
     """Yields (function, its problems) for each function."""
     connection.execute("CREATE EXTENSION IF NOT EXISTS plpgsql_check SCHEMA public")
-    connection.execute("SET search_path = pg_catalog, pg_temp")
+    connection.execute("SET search_path = pg_catalog, pg_temp; SET check_function_bodies = on")
     for oid, name, language, *trigger in connection.execute(FUNCTIONS).fetchall():
         try:
             if language == "sql":
