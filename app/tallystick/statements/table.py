@@ -4,6 +4,7 @@ import csv
 import datetime as dt
 import io
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal, localcontext
@@ -83,10 +84,10 @@ def _sort_rows(layout: Layout, warnings: list[str]) -> _Sorted:
         labels = _labels(row, layout)
         if fold(date) in NOT_BOOKED or fold(layout.cell(row, "status")) in NOT_BOOKED:
             left_out.setdefault("not booked", []).append(row.line)
-        elif labels & OPENING:
-            rows.openings.append(row)
-        elif labels & CLOSING:
-            rows.closings.append(row)
+        elif labels & (OPENING | CLOSING):
+            (rows.openings if labels & OPENING else rows.closings).append(row)
+            if amounts and is_date(date):
+                left_out.setdefault("balances", []).append(row.line)
         elif is_date(date):
             if layout.header and not set(row.cells[len(layout.header.cells) :]) <= {"", "CR", "DR"}:
                 check_width(row, layout.header)
@@ -110,12 +111,12 @@ def _sort_rows(layout: Layout, warnings: list[str]) -> _Sorted:
 
 
 def _labels(row: Row, layout: Layout) -> set[str]:
-    """What may mark a row as a balance. On a dated row it must be the whole text: a payee can say anything."""
+    """What may mark a row as a balance. A payee can say anything, so on a dated row only the whole text."""
     if is_date(layout.cell(row, "date")):
         texts = layout.cells(row, "text")
         cells = texts if len(texts) == 1 else []
     else:
-        cells = row.cells
+        cells = ["closing balance" if fold(cell) in ("balance", "newbalance") else cell for cell in row.cells]
     return {fold(re.sub(r"\s(as of|as at|on|am|per|vom|au|al)?\s*\d[\d./ -]+:?$", "", c)) for c in cells}
 
 
@@ -138,7 +139,7 @@ def _currency(row: Row, layout: Layout, fallback: str) -> str:
     if unknown := next((unit for unit in units if not names_currency(unit)), None):
         return unknown
     headings = [currency_in_heading(layout.header.at(column)) for column in columns] if layout.header else []
-    stated = layout.cell(row, "currency")
+    stated = unicodedata.normalize("NFKC", layout.cell(row, "currency")).rstrip(".")
     codes = map(currency_code, [*units, *headings, stated, fallback])
     return next(filter(None, codes), stated.upper() if stated.isalnum() else "")
 

@@ -113,12 +113,16 @@ def _filled(rows: Sequence[Row], column: int) -> list[str]:
     return [row.at(column) for row in rows if not is_blank(row.at(column))]
 
 
+def _has_number(cell: str) -> bool:
+    return bool(figure(cell)) or (any(map(str.isdigit, cell)) and not readings(cell))
+
+
 def _drop_misnamed(layout: Layout, sample: Sequence[Row], stated: dict[str, list[int]]) -> None:
     """Some names mean two things: "Valuta" is a currency or a value date, "Valor" an amount or a date."""
     for role in (*_MONEY, "balance", "fee", "currency", "direction"):
         if role in stated or role not in layout.columns:
             continue
-        fits = {"currency": lambda cell: not readings(cell), "direction": side_of}.get(role, figure)
+        fits = {"currency": lambda cell: not readings(cell), "direction": side_of}.get(role, _has_number)
         kept = [c for c in layout.columns[role] if not (cells := _filled(sample, c)) or any(map(fits, cells))]
         layout.columns[role] = sorted(kept, key=lambda column: not _filled(sample, column))
         if not kept:
@@ -230,9 +234,10 @@ def _choose_the_rest(layout: Layout, sample: Sequence[Row], width: int) -> None:
         if len(cells) == len(sample) and set(cells) <= CODES and layout.header is None:
             columns.setdefault("currency", [column])
         # A column that is mostly empty counts only when it holds the CR or DR of the amount beside it.
-        elif cells and all(map(side_of, cells)):
-            if len(cells) == len(sample) or {cell.upper() for cell in cells} <= {"CR", "DR"}:
-                columns.setdefault("direction", [column])
+        elif (len(cells) == len(sample) and all(map(side_of, cells))) or (
+            cells and set(cells) <= {"CR", "DR"}
+        ):
+            columns.setdefault("direction", [column])
     if "text" not in columns:
         columns["text"] = [
             column

@@ -101,7 +101,9 @@ def read_amount(line: int, text: str, mark: str) -> tuple[Decimal, Figure]:
     """The value of a cell with its written sign; CR and DR are left to the caller, in the figure."""
     parts = figure(text)
     if parts is None:
-        raise UnreadableFile(f"line {line}: {quoted(text)} is not an amount")
+        rounded = re.fullmatch(r"-?[\d.,]+E[+-]?\d+", text, re.IGNORECASE)
+        hint = "; spreadsheets round what they write with an exponent, so save it in full" if rounded else ""
+        raise UnreadableFile(f"line {line}: {quoted(text)} is not an amount{hint}")
     value = parts.value("point" if isinstance(text, Number) else mark)
     if value is None:
         raise UnreadableFile(

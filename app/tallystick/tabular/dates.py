@@ -147,7 +147,8 @@ def _without_scattered_years(orders: list[str], texts: list[str]) -> list[str]:
     year_last = min(days[order] for order in orders if order != "ymd")
     if days["ymd"] > 3 * max(year_last, 366):
         return [order for order in orders if order != "ymd"]
-    return ["ymd"] if year_last > 3 * max(days["ymd"], 366) else orders
+    # The converse proves nothing: books dated the first of each month look like days in the year 2001.
+    return orders
 
 
 def is_date(text: str) -> bool:

@@ -4,6 +4,7 @@ import codecs
 import re
 import unicodedata
 from collections.abc import Callable
+from itertools import pairwise
 
 from tallystick.tabular.errors import AmbiguousFile, UnreadableFile, check_size, quoted
 
@@ -39,7 +40,8 @@ _NEVER_WRITTEN = re.compile(
     r"|ń[aeiouáéíó]|ñ(?![aeiouáéíó])|ă[oe]|çő|è[aiouáíý]|[aeiou]ø|[bcdfgkpst]ř[bcdfgklmnprst]"
     r"|þ\b|\bð|ς\w|[ךםןףץ]\w|\b[ьыъ]"
 )
-_WORD_WITH_HIGH_BYTE = re.compile(rb"[A-Za-z0-9(]{0,40}[\x80-\xff][A-Za-z0-9)\x80-\xff]*")
+# In East Asian code pages a character's second byte may look like ASCII punctuation.
+_WORD_WITH_HIGH_BYTE = re.compile(rb"[A-Za-z0-9(]{0,40}(?:[\x80-\xff][@-~]?[A-Za-z0-9)]*)+")
 _EVIDENCE_BYTES = 4 << 20
 
 
@@ -56,7 +58,15 @@ def decode(data: bytes, encoding: str | None = None, is_known: Callable[[str], b
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError as error:
-        return _decode_as(data, _code_page(data, error.start, is_known))
+        page = "utf-8" if _is_damaged_utf8(data) else _code_page(data, error.start, is_known)
+        return _decode_as(data, page)
+
+
+def _is_damaged_utf8(data: bytes) -> bool:
+    """Text in a code page is seldom valid UTF-8 by chance, and a code page would garble every good letter."""
+    text = data[:_EVIDENCE_BYTES].decode("utf-8", "replace")
+    damaged = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - damaged > 2 * damaged
 
 
 def _decode_as(data: bytes, encoding: str) -> str:
@@ -92,16 +102,17 @@ def _code_page(data: bytes, first_bad: int, is_known: Callable[[str], bool] | No
             continue
     sensible = {text: page for text, page in readings.items() if _makes_sense(text, page)}
     if len(sensible) != 1 and is_known:
-        known = {text: sum(map(is_known, text[:200])) for text in sensible or readings}
-        most = max(known.values())
-        if most:
-            sensible = {text: readings[text] for text in known if known[text] == most}
+        # Signs are ignored when words are compared, so a word that a wrong page fills with them is no proof.
+        known = {text: sum(w.isalpha() and is_known(w) for w in text[:200]) for text in readings}
+        if most := max(known.values()):
+            best = {text: page for text, page in readings.items() if known[text] == most}
+            sensible = {text: page for text, page in best.items() if text in sensible} or best
     if len(sensible) == 1:
         return next(iter(sensible.values()))
-    rivals = list((sensible or readings).items())[:4]
+    rivals = list((sensible or readings).items())
     at = next((i for i in range(len(words)) if len({text[i] for text, _ in rivals}) > 1), 0)
     line = data.count(b"\n", 0, data.find(words[at], start)) + 1
-    shown = ", ".join(f"{quoted(text[at])} in {page}" for text, page in rivals)
+    shown = ", ".join(f"{quoted(text[at])} in {page}" for text, page in rivals[:3])
     doubt = f"line {line}: the file is not UTF-8 and its encoding is in doubt: a word reads {shown}"
     raise AmbiguousFile(doubt, "--encoding", [page for _, page in rivals])
 
@@ -111,6 +122,8 @@ def _makes_sense(words: tuple[str, ...], page: str) -> bool:
     lowered = text.replace("İ", "i").lower()
     letters = {char for char in lowered if not char.isascii()} - _SIGNS
     if not any(letters <= set(alphabet) for alphabet in _ALPHABETS.get(page, ())):
+        return False
+    if any(a.islower() and b.isupper() and not (a.isascii() or b.isascii()) for a, b in pairwise(text)):
         return False
     # A lone letter of another script among ASCII words is far likelier to be "à" or "è".
     if all(len(word) == 1 for word in words) and any("LATIN" not in unicodedata.name(c) for c in letters):

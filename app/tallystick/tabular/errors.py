@@ -1,6 +1,8 @@
 """The ways in which a user's file is turned down."""
 
+import io
 from collections.abc import Iterable
+from typing import BinaryIO
 
 MAX_FILE_BYTES = 1 << 30
 
@@ -27,6 +29,19 @@ class FileTooLarge(UnreadableFile):
 def check_size(size_bytes: int) -> None:
     if size_bytes > MAX_FILE_BYTES:
         raise FileTooLarge(f"too_large: the file holds {size_bytes:,} bytes, and the limit is 1 GiB")
+
+
+def read_within_limit(file: BinaryIO) -> bytes:
+    """A file over the limit is refused unread; a pipe, once it has passed the limit."""
+    if file.seekable():
+        start = file.tell()
+        check_size(file.seek(0, io.SEEK_END) - start)
+        file.seek(start)
+    data = io.BytesIO()
+    while chunk := file.read(1 << 20):
+        data.write(chunk)
+        check_size(data.tell())
+    return data.getvalue()
 
 
 def quoted(value: str) -> str:

@@ -59,7 +59,7 @@ def _stated_separator(name: str) -> str:
 
 
 def _is_table(rows: list[Row], vocabulary: Vocabulary) -> bool:
-    return any(len(vocabulary.columns(row)) >= 3 for row in rows[:HEADER_SEARCH_ROWS])
+    return any(len(vocabulary.columns(row)) >= 2 for row in rows[:HEADER_SEARCH_ROWS])
 
 
 def _separator(text: str, vocabulary: Vocabulary) -> str:
