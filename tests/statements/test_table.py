@@ -39,6 +39,8 @@ LAYOUTS = {
     "direction": "Datum;Omschrijving;Af Bij;Bedrag (EUR)\n20240301;a;Af;5,50\n20240317;b;Bij;20,00",
     "only credits marked": "Date,Text,Amount\n2024-03-01,a,5.50\n2024-03-17,b,20.00 CR",
     "only debits marked": "Date,Text,Amount\n2024-03-01,a,5.50Dr\n2024-03-17,b,20.00",
+    "dated total": "Date,Text,Amount\n2024-03-01,a,-5.50\n2024-03-17,b,20.00\n2024-03-31,Total,14.50",
+    "gross and net": "Date,Text,Gross,Fee,Net\n2024-03-01,a,-5.50,0,-5.50\n2024-03-17,b,21.00,-1.00,20.00",
     "no header": "2024-03-01,1001,a,-5.50\n2024-03-17,1002,b,20.00",
     "unknown language": "Siku,Maelezo,Kiasi\n2024-03-01,a,-5.50\n2024-03-17,b,20.00",
     "header repeated": "Date,Text,Amount\n2024-03-01,a,-5.50\nDate,Text,Amount\n2024-03-17,b,20.00",
@@ -99,6 +101,12 @@ def test_a_dated_balance_row_is_no_entry_but_a_shop_of_that_name_is():
     assert [line.amount for line in statement.lines] == [-3]
     assert statement.opening_balances[0].amount == 100
     assert "line 2" in statement.warnings[0]
+
+
+def test_a_summary_under_the_entries_is_left_out_with_a_warning():
+    statement = read("Date,Debit,Credit\n2024-03-01,3,\nOpening balance,Debits,Credits\n100,3,0")
+    assert [line.amount for line in statement.lines] == [-3]
+    assert "line 3, 4" in statement.warnings[0]
 
 
 def test_a_fee_on_top_is_taken_off_when_the_balance_shows_it():

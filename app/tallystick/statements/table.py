@@ -50,6 +50,8 @@ def read_table(data: bytes, options: TableOptions | None = None) -> Statement:
         rows = _sort_rows(layout, warnings)
         figures = [(r.line, layout.cell(r, role)) for r in rows.entries for role in (*_MONEY, "balance")]
         mark = settle_decimal_mark(figures, options.decimal_mark)
+        if _ends_with_dated_total(rows.entries, layout, mark):
+            rows.totals.append(rows.entries.pop())
         dates = [(row.line, cell) for row in rows.entries for cell in layout.cells(row, "date")]
         order = settle_date_order(dates, options.date_order)
         amounts = signed_amounts(rows.entries, layout, mark, options.positive, warnings)
@@ -78,11 +80,18 @@ def _sort_rows(layout: Layout, warnings: list[str]) -> _Sorted:
     rows = _Sorted()
     left_out: dict[str, list[int]] = {}
     money = [column for role in _MONEY if (column := layout.column(role)) is not None]
+    last_dated = next((r.line for r in reversed(layout.body) if is_date(layout.cell(r, "date"))), None)
+    in_summary = False
     for row in layout.body:
         date = layout.cell(row, "date")
         amounts = [row.at(column) for column in money if not is_blank(row.at(column))]
         labels = _labels(row, layout)
-        if fold(date) in NOT_BOOKED or fold(layout.cell(row, "status")) in NOT_BOOKED:
+        # Headings under the last entry start a summary, which has columns of its own.
+        if last_dated and row.line > last_dated and len(HEADINGS.columns(row)) >= 2:
+            in_summary = in_summary or not any(map(figure, row.cells))
+        if in_summary:
+            left_out.setdefault("a summary", []).append(row.line)
+        elif fold(date) in NOT_BOOKED or fold(layout.cell(row, "status")) in NOT_BOOKED:
             left_out.setdefault("not booked", []).append(row.line)
         elif labels & (OPENING | CLOSING):
             (rows.openings if labels & OPENING else rows.closings).append(row)
@@ -108,6 +117,14 @@ def _sort_rows(layout: Layout, warnings: list[str]) -> _Sorted:
         listed = ", ".join(map(str, lines[:10])) + (", ..." if len(lines) > 10 else "")
         warnings.append(f"rows left out as {reason}: {len(lines)} (line {listed})")
     return rows
+
+
+def _ends_with_dated_total(entries: Sequence[Row], layout: Layout, mark: str) -> bool:
+    """Total is also a chain of petrol stations, so the row must really be the sum of those above."""
+    if len(entries) < 3 or not says_total(entries[-1]):
+        return False
+    columns = [[_optional(row, layout, role, mark) or 0 for row in entries] for role in _MONEY]
+    return all(sum(values[:-1]) == values[-1] for values in columns)
 
 
 def _labels(row: Row, layout: Layout) -> set[str]:

@@ -7,12 +7,18 @@ from decimal import Decimal
 from itertools import pairwise, permutations
 
 from tallystick.statements.table_options import TableOptions
-from tallystick.statements.table_words import HEADINGS
+from tallystick.statements.table_words import HEADINGS, NET
 from tallystick.tabular.amounts import figure, is_blank, read_amount, settle_decimal_mark
 from tallystick.tabular.currencies import CODES, currency_in_heading, names_currency
 from tallystick.tabular.dates import is_date, readings
 from tallystick.tabular.errors import AmbiguousFile, UnreadableFile
-from tallystick.tabular.headings import HEADER_SEARCH_ROWS, describe_columns, split_at_header, stated_column
+from tallystick.tabular.headings import (
+    HEADER_SEARCH_ROWS,
+    describe_columns,
+    fold,
+    split_at_header,
+    stated_column,
+)
 from tallystick.tabular.rows import Row
 from tallystick.tabular.words import side_of
 
@@ -134,6 +140,8 @@ def _choose_money(layout: Layout, sample: Sequence[Row], width: int, options: Ta
     paired = "debit" in columns and "credit" in columns
     if "amount" in columns:
         _choose_among_amounts(layout, sample)
+        if layout.header and fold(layout.cell(layout.header, "amount")) in NET:
+            columns.pop("fee", None)
         signed = any((parts := figure(cell)) and parts.sign for cell in _filled(sample, columns["amount"][0]))
         split = paired and any(_filled(sample, columns[role][0]) for role in ("debit", "credit"))
         for role in ("amount",) if split and not signed else ("debit", "credit"):

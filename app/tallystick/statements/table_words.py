@@ -29,13 +29,15 @@ HEADINGS = Vocabulary(
         suma, čiastka, belopp, beløp, beløb, määrä, summa, összeg, tutar, işlem tutarı, iznos, znesek,
         jumlah, сумма, сумма операции, сума, ποσό, סכום, المبلغ, 金額, 金额, 交易金额, 금액, 거래금액, value,
         gross, brutto""",
-        "debit": """debit, debits, debit amount, amount debit, debit amt, dr, withdrawal, withdrawals,
+        "debit": """debit, debits, debit amount, amount debit, debit amt, dr, amount debited, debited,
+        withdrawal, withdrawals,
         withdrawal amount, withdrawal amt, money out, paid out, out, outflow, funds out, spent, payments,
         soll, belastung, ausgang, ausgaben, debet, af, débito, cargo, cargos, debe, retiros, addebiti,
         addebito, uscite, dare, saída, obciążenia, výdaj, uttag, ut, ut fra konto, hævet, borç, terhelés,
         débit euros, дебет, расход, списание, χρέωση, חובה, مدين, 出金, 出金金額, お引出し,
         支出, 출금, 출금액""",
-        "credit": """credit, credits, credit amount, amount credit, credit amt, cr, deposit, deposits,
+        "credit": """credit, credits, credit amount, amount credit, credit amt, cr, amount credited,
+        credited, deposit, deposits,
         deposit amount, deposit amt, money in, paid in, in, inflow, funds in, received, receipts, haben,
         gutschrift, eingang, einnahmen, kredit, bij, crédito, abono, abonos, haber, depósitos, accrediti,
         accredito, entrate, avere, entrada, uznania, příjem, insättning, inn, inn på konto, indsat, alacak,
@@ -45,7 +47,7 @@ HEADINGS = Vocabulary(
         debit or credit, direction, sign, af bij, soll/haben, s/h, soll/haben-kennzeichen, debet/credit,
         sens""",
         "balance": """balance, running balance, running bal, closing balance, account balance, ledger balance,
-        balance amount, saldo, kontostand, saldo nach buchung, solde, saldo na mutatie, saldo na trn,
+        bal, balance amount, saldo, kontostand, saldo nach buchung, solde, saldo na mutatie, saldo na trn,
         saldo po operacji, saldo po transakcji, zůstatek, zostatok, bokfört saldo, egyenleg, bakiye, sold,
         остаток, залишок, υπόλοιπο, יתרה, الرصيد, 残高, 余额, 잔액""",
         "fee": "fee, fees, gebühr, frais, kosten, kosten op verrichting, comisión, poplatek, prowizja",
@@ -78,6 +80,7 @@ HEADINGS = Vocabulary(
     }
 )
 
+NET = folded_set("net, net amount, netto")
 NOT_BOOKED = folded_set(
     """pending, processing, authorised, authorized, authorisation, authorization, uncleared, reserved,
     declined, denied, failed, cancelled, canceled, reverted, rejected, scheduled, vorgemerkt,
