@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tallystick.statements import TableOptions, line_identities, read_statement
+from tallystick.statements.detection import detect_format
 from tallystick.tabular.errors import UnreadableFile
 
 FILES = {"camt.053": "harbour.xml", "mt940": "harbour.sta", "bai2": "harbour.bai", "ofx": "harbour.ofx"}
@@ -50,6 +51,25 @@ def test_encoding_and_line_ends_change_nothing(name, encoding, line_end):
     statement = read_statement((line_end + sample(name).replace("\n", line_end)).encode(encoding))
     assert statement.lines[1].text == "Café am Hafen"
     assert list(line_identities(statement)) == identities(sample(name))
+
+
+@each_format
+def test_padded_rows_change_no_text(name):
+    padded = "\n".join(row.ljust(100) for row in sample(name).splitlines())
+    texts = [[line.text for line in read_statement(text.encode()).lines] for text in (padded, sample(name))]
+    assert texts[0] == texts[1]
+
+
+@each_format
+def test_one_stray_byte_spoils_one_letter_and_is_reported(name):
+    statement = read_statement(sample(name).encode().replace(b"Hafen", b"H\xe4fen", 1))
+    assert [line.text for line in statement.lines[1:]] == ["Café am H\ufffdfen", "Café am Hafen"]
+    assert "broken characters" in statement.warnings[0]
+
+
+def test_a_table_that_resembles_a_bank_format_is_a_table():
+    assert detect_format(b"01,Rent,Smith,260302,500,flat 2/3\n02,Fee,Bank,260303,5,\n") == "table"
+    assert detect_format(b"Date,Amount,Text\n2026-03-02,5.00,about :61:260302C5 and <OFX>\n") == "table"
 
 
 @each_format

@@ -7,7 +7,7 @@ from tallystick.tabular.errors import UnreadableFile, quoted
 
 _START = re.compile(r"(01|02|03|16|49|88|98|99),|(88):")
 # Text may hold slashes, so inside a row only the full shape of a record counts as the start of one.
-_DETAIL_OR_TRAILER = r"16,\d{3},[+-]?\d*,[0-2SVDZ]?[,/]|49,[+-]?\d*,\d* */|9[89],[+-]?\d*,\d*,\d* */"
+_DETAIL_OR_TRAILER = r"16,\d{3},[+-]?\d*(?:/|,[0-2SVDZ]?[,/])|49,[+-]?\d*,\d* */|9[89],[+-]?\d*,\d*,\d* */"
 _BREAK_AFTER_TEXT = re.compile(rf"(?<=/) *(?={_DETAIL_OR_TRAILER})|(?<=/) +(?=88,)")
 _BREAK = re.compile(rf"(?<=/) *(?={_DETAIL_OR_TRAILER}|(?:01|02|03|88),)")
 

@@ -1,6 +1,7 @@
 """Finds a file's format and encoding from its content. File names are not trusted."""
 
 import codecs
+import contextlib
 import re
 
 from tallystick.tabular.decoding import decode
@@ -16,7 +17,9 @@ _SIGNATURES = {
         r"(?:^[ \t]*|\{4:|@@):(?:2[05]:[^\n]*(?:\n|@@)\s*:\d\d|6[01][FM]?:[CD\d]\d{5})", re.M
     ),
     "bai2": re.compile(
-        r"^[ \t]*01,[^,\n]*,[^,\n]*,\d{6}(?:\d\d)?,[^\n]*(?:/|\n\s*(?:02|88|99),|\s02,)", re.M
+        r"^[ \t]*01,[^,\n]*,[^,\n]*,\d{6}(?:\d\d)?,\d{0,6},[^\n]*"
+        r"(?:/ *$|[/\s] *(?:02,[^,\n]*,[^,\n]*,\d?,\d{6}|99,\d*,0+,))",
+        re.M,
     ),
 }
 _NO_STATEMENT = {
@@ -52,11 +55,16 @@ def decode_bank_file(data: bytes, encoding: str | None) -> tuple[str, tuple[str,
     if encoding or b"\x00" in data[:4] or data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return decode(data, encoding), ()
     # UTF-8 comes before the declaration: other text is almost never valid UTF-8, and declarations often lie.
-    for candidate in filter(None, ("utf-8", _declared_encoding(data))):
-        try:
-            return decode(data, candidate), ()
-        except UnreadableFile:
-            continue
+    text = data.decode("utf-8-sig", "replace")
+    broken = text.count("\ufffd") - data.count("\ufffd".encode())
+    if not broken:
+        return text, ()
+    if len(text) - len(text.encode("ascii", "ignore")) >= 3 * broken:
+        line_number = text.count("\n", 0, text.index("\ufffd")) + 1
+        return text, (f"The file is UTF-8 but has broken characters, the first at line {line_number}.",)
+    if declared := _declared_encoding(data):
+        with contextlib.suppress(UnreadableFile):
+            return decode(data, declared), ()
     try:
         return decode(data), ()
     except AmbiguousFile as doubt:

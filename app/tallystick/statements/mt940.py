@@ -138,6 +138,8 @@ def _line(fields: list[Field], account: str, currency: str) -> tuple[Line, bool]
 
 def _description(rows: list[str]) -> tuple[str, list[str]]:
     """The readable text of a :86: field, and the references in it with the end-to-end one first."""
+    # A space that ends a full row is part of the text; after any other row it is padding.
+    rows = [row if len(row) in _FULL_ROW_WIDTHS else row.rstrip() for row in rows]
     unwrapped = "".join(rows).strip()
     numbered = _NUMBERED.match(unwrapped)
     if not numbered:
