@@ -54,8 +54,9 @@ def test_encoding_and_line_ends_change_nothing(name, encoding, line_end):
 
 
 @each_format
-def test_padded_rows_change_no_text(name):
-    padded = "\n".join(row.ljust(100) for row in sample(name).splitlines())
+@pytest.mark.parametrize("padding", [" ", " " * 30])
+def test_padded_rows_change_no_text(name, padding):
+    padded = sample(name).replace("\n", padding + "\n")
     texts = [[line.text for line in read_statement(text.encode()).lines] for text in (padded, sample(name))]
     assert texts[0] == texts[1]
 

@@ -80,6 +80,9 @@ def _rows(text: str) -> list[tuple[int, str]]:
         text = text.replace("@@", "\n")
     # The first tag may share a line with the SWIFT envelope, and wrapping may break a tag after its colon.
     text = re.sub(r"(?m)^:\n(?=\d\d[A-Z]?:)", "\n:", text.replace("{4::", "{4:\n:"))
+    if re.search(r"(?m)^:20:.*[ \t]$", text):
+        # In a file that pads its rows, a space at the end of a row is not part of the text.
+        text = "\n".join(row.rstrip() for row in text.split("\n"))
     return [(number, row) for number, row in enumerate(text.split("\n"), 1) if row.strip()]
 
 
