@@ -17,6 +17,7 @@ def test_unicode_needs_no_flag(encoding):
     ("text", "page"),
     [
         ("Café Müller £5", "cp1252"),
+        ("Amount £,£67.40,€5", "cp1252"),
         ("São João", "cp1252"),
         ("Opłata za usługę", "cp1250"),
         ("Příjem na účet", "cp1250"),

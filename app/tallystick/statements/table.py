@@ -22,7 +22,7 @@ from tallystick.tabular.errors import UnreadableFile, quoted
 from tallystick.tabular.grid import is_workbook, read_rows
 from tallystick.tabular.headings import check_width, fold
 from tallystick.tabular.rows import Row
-from tallystick.tabular.words import says_total
+from tallystick.tabular.words import says_total, side_of
 
 __all__ = ["TableOptions", "read_table"]
 
@@ -98,7 +98,7 @@ def _sort_rows(layout: Layout, warnings: list[str]) -> _Sorted:
             if amounts and is_date(date):
                 left_out.setdefault("balances", []).append(row.line)
         elif is_date(date):
-            if layout.header and not set(row.cells[len(layout.header.cells) :]) <= {"", "CR", "DR"}:
+            if layout.header and any(c and not side_of(c) for c in row.cells[len(layout.header.cells) :]):
                 check_width(row, layout.header)
             if amounts:
                 rows.entries.append(row)

@@ -239,11 +239,11 @@ def _choose_the_rest(layout: Layout, sample: Sequence[Row], width: int) -> None:
     columns = layout.columns
     for column in _free_columns(layout, width) + columns.get("kind", []):
         cells = [row.at(column) for row in sample if row.at(column)]
-        if len(cells) == len(sample) and set(cells) <= CODES and layout.header is None:
+        if len(cells) == len(sample) and {fold(c).upper() for c in cells} <= CODES and layout.header is None:
             columns.setdefault("currency", [column])
         # A column that is mostly empty counts only when it holds the CR or DR of the amount beside it.
         elif (len(cells) == len(sample) and all(map(side_of, cells))) or (
-            cells and set(cells) <= {"CR", "DR"}
+            cells and set(map(fold, cells)) <= {"cr", "dr"}
         ):
             columns.setdefault("direction", [column])
     if "text" not in columns:

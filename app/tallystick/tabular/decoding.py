@@ -36,7 +36,7 @@ _OTHERS = ("cp1257", "cp932", "gb18030", "cp949", "cp950", "cp850", "mac-roman")
 _SIGNS = frozenset("€£¥¢§°ºª«»‘’‚“”„–—…•·©®™´×±²³½¼¿¡№µ،\xa0\xad")
 _NEVER_WRITTEN = re.compile(
     r"[a-z][\u0370-\u06ff]|[\u0370-\u06ff][a-z]"  # two scripts in one word
-    r"|[à-ÿ]{4}|[^\W\d_][£¥¢§©±²³½¼¿¡][^\W\d_]|(?<!\w)ł\W*\d|\(ł\)"
+    r"|[à-ÿ]{4}|[^\W\d_][£¥¢§©±²³½¼¿¡][^\W\d_]|(?<![^\W\d])ł(?![^\W\d])"
     r"|ń[aeiouáéíó]|ñ(?![aeiouáéíó])|ă[oe]|çő|è[aiouáíý]|[aeiou]ø|[bcdfgkpst]ř[bcdfgklmnprst]"
     r"|þ\b|\bð|ς\w|[ךםןףץ]\w|\b[ьыъ]"
 )
@@ -125,7 +125,8 @@ def _makes_sense(words: tuple[str, ...], page: str) -> bool:
         return False
     if any(a.islower() and b.isupper() and not (a.isascii() or b.isascii()) for a, b in pairwise(text)):
         return False
-    # A lone letter of another script among ASCII words is far likelier to be "à" or "è".
-    if all(len(word) == 1 for word in words) and any("LATIN" not in unicodedata.name(c) for c in letters):
+    # A lone letter of another script among ASCII words is far likelier to be "à", "£" or "€".
+    lone = all(sum(map(str.isalpha, word)) <= 1 for word in words)
+    if lone and any("LATIN" not in unicodedata.name(c) for c in letters):
         return False
     return not _NEVER_WRITTEN.search(lowered)
