@@ -1,0 +1,7 @@
+"""Escrow."""
+
+from tallystick.client.session import Session
+
+
+class Escrows(Session):
+    """Escrow."""

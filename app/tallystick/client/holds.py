@@ -1,0 +1,7 @@
+"""Holds."""
+
+from tallystick.client.session import Session
+
+
+class Holds(Session):
+    """Holds."""

@@ -1,0 +1,7 @@
+"""API keys."""
+
+from tallystick.client.session import Session
+
+
+class Keys(Session):
+    """API keys."""

@@ -1,0 +1,7 @@
+"""External payments."""
+
+from tallystick.client.session import Session
+
+
+class Payments(Session):
+    """External payments."""

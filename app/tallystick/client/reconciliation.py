@@ -1,0 +1,7 @@
+"""Reconciliation."""
+
+from tallystick.client.session import Session
+
+
+class Reconciliation(Session):
+    """Reconciliation."""
