@@ -104,7 +104,7 @@ def _check_name(line: int, name: str) -> None:
         raise UnreadableFile(f"line {line}: the row has an amount but no account")
     if len(name) > _MAX_NAME_LENGTH:
         fault = f"is longer than {_MAX_NAME_LENGTH} characters"
-    elif any(unicodedata.category(char) == "Cc" for char in name):
+    elif any(unicodedata.category(char) in ("Cc", "Zl", "Zp") for char in name):
         fault = "holds a control character"
     elif not all(segment.strip() for segment in name.split(":")):
         fault = "has an empty segment"
