@@ -1,0 +1,2 @@
+SELECT ledger_private.guard('ledger_private.log_blocks');
+SELECT ledger_private.guard('ledger_private.preloaded_currencies');
