@@ -58,3 +58,6 @@ CREATE TYPE ledger.event AS (
     position bigint, type text, transaction_id bigint, payload jsonb, id bigint, occurred_at timestamptz,
     accounts text[], subject text, sealed_at timestamptz
 );
+
+COMMENT ON TABLE ledger_private.manifest IS 'Not exported: it describes this installation.';
+COMMENT ON TABLE ledger_private.chore_failures IS 'Not exported: it describes this installation.';
