@@ -65,6 +65,8 @@ SELECT cmp_ok(ledger.run_due_work(), '>=', 2101, 'run_due_work seals');
 SELECT is_empty('SELECT * FROM ledger.chore_failures', 'and no chore fails');
 SELECT is((SELECT max(cardinality(ids)) FROM ledger.log_blocks), 1000, 'a block holds at most 1,000');
 SELECT results_eq('SELECT position::int FROM ledger.events(900, 1200)', 'SELECT generate_series(901, 2100)', 'a page spans blocks');
+SELECT is_empty('SELECT * FROM ledger.verify()', 'the log verifies');
+SELECT is_empty('SELECT * FROM ledger.verify(1500)', 'also from the middle of a block');
 
 RESET ROLE;
 SELECT throws_ok('DELETE FROM ledger_private.log_blocks', 'TS011', NULL, 'blocks cannot be deleted');
