@@ -1,0 +1,1 @@
+"""The worker: chores, scheduled jobs, the event relay, the payment rail and alerts."""

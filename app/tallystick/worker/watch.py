@@ -1,0 +1,53 @@
+"""Looks for conditions that need a person, and keeps an alert open for as long as each lasts."""
+
+from collections.abc import Iterator, Mapping
+
+from tallystick.worker.alerts import Alerts
+from tallystick.worker.task import Shared, Task
+
+Condition = tuple[str, str, str]
+"""An alert's key, summary and detail."""
+
+_OWN_KEYS = "^(lag|chore|payments):"
+# One failure is most often a lock that the chore gave way to.
+_CHORE_FAILURES = 3
+
+
+class Watch(Task):
+    def __init__(self, settings: Alerts, relays: Mapping[str, Task], shared: Shared) -> None:
+        super().__init__("watch", shared)
+        self._settings = settings
+        self._relays = relays
+
+    def step(self) -> float:
+        conditions = [*self._lag(), *self._failing_chores()]
+        statement = "SELECT key FROM ledger.alerts WHERE resolved_at IS NULL AND key ~ %s"
+        ended = {row["key"] for row in self.ledger.query(statement, [_OWN_KEYS], repeatable=True)}
+        redact = self.shared.source.redact
+        for key, summary, detail in conditions:
+            self.ledger.value("raise_alert", key=key, summary=redact(summary), detail=redact(detail))
+            ended.discard(key)
+        for key in ended:
+            self.ledger.value("resolve_alert", key=key)
+        return self._settings.check_seconds
+
+    def _lag(self) -> Iterator[Condition]:
+        # Every relay's cursor, configured here or not: one that no worker serves is the worst lag of all.
+        statement = "SELECT * FROM ledger.consumers WHERE name LIKE 'relay:%%' AND lag_seconds > %s"
+        limit = self._settings.relay_lag_seconds
+        for cursor in self.ledger.query(statement, [limit], repeatable=True):
+            name, relay = cursor["name"], self._relays.get(cursor["name"])
+            detail = (
+                f"{cursor['lag_events']} events wait, the oldest for {cursor['lag_seconds']:.0f} seconds."
+            )
+            if relay is None:
+                detail += f"\nIf this destination is gone for good: SELECT ledger.drop_consumer('{name}')"
+            elif relay.last_error:
+                detail += f"\nLast error: {relay.last_error}"
+            summary = f"The relay to {name.removeprefix('relay:')} is over {limit:g} seconds behind"
+            yield f"lag:{name}"[:255], summary, detail
+
+    def _failing_chores(self) -> Iterator[Condition]:
+        statement = "SELECT * FROM ledger.chore_failures WHERE failures >= %s"
+        for row in self.ledger.query(statement, [_CHORE_FAILURES], repeatable=True):
+            yield f"chore:{row['chore']}", f"The chore {row['chore']} keeps failing", row["error"]
