@@ -101,7 +101,7 @@ class Audit(Session):
         return from_row(Consumer, self.call("create_consumer", name=name, after=after))
 
     def consume(self, name: str, max_rows: int = 1000) -> list[Event]:
-        """Take a consumer's next events. Call it inside `transaction()`, so that a failure gives them back."""
+        """Take a consumer's next events. Inside `transaction()`, a failure gives them back."""
         return [from_row(Event, row) for row in self.rows("consume", name=name, max_rows=max_rows)]
 
     def advance_consumer(self, name: str, through: int) -> Consumer:
