@@ -132,6 +132,7 @@ BEGIN
     account := ledger_private.find_account(name, 'debit');
     -- The row lock alone: seizing the account would chain its waiting entries to the wrong head.
     PERFORM ledger_private.lock_rows(ARRAY[account.id]);
+    PERFORM ledger_private.forgo_advisory_locks();
     SELECT * INTO state FROM ledger_private.balances b WHERE b.account_id = account.id;
     SELECT * INTO head FROM ledger_private.entries e WHERE e.account_id = account.id ORDER BY e.version DESC LIMIT 1;
     SELECT coalesce(sum(e.amount), 0) * account.sign INTO total FROM ledger_private.entries e WHERE e.account_id = account.id;

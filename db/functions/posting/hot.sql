@@ -66,7 +66,11 @@ BEGIN
     END IF;
     BEGIN
         PERFORM FROM ledger_private.balances b WHERE b.account_id = account_id FOR UPDATE SKIP LOCKED;
-        RETURN CASE WHEN FOUND THEN ledger_private.chain_waiting(account_id) ELSE 0 END;
+        IF NOT FOUND THEN
+            RETURN 0;
+        END IF;
+        PERFORM ledger_private.forgo_advisory_locks();
+        RETURN ledger_private.chain_waiting(account_id);
     EXCEPTION WHEN serialization_failure THEN
         RETURN 0;
     END;

@@ -23,15 +23,19 @@ LANGUAGE plpgsql AS $$
 DECLARE
     total constant integer := wanted + coalesce(nullif(current_setting('tallystick.advisory_locks', true), ''), '0')::integer;
 BEGIN
-    IF total > 32 THEN
-        RETURN false;
-    END IF;
-    PERFORM set_config('tallystick.advisory_locks', total::text, true);
-    RETURN true;
+    PERFORM set_config('tallystick.advisory_locks', least(total, 33)::text, true);
+    RETURN total <= 32;
 END $$;
 
--- Advisory locks fill a fixed shared table, so a transaction takes 32 in its first call and 32 in all later ones. Past
--- that, row locks alone keep the order.
+-- A transaction that holds a balance row without its advisory lock must never ask for one: whoever has that lock may be
+-- waiting for the row. Running over the budget has the same effect.
+CREATE OR REPLACE FUNCTION ledger_private.forgo_advisory_locks() RETURNS boolean
+LANGUAGE sql AS $$
+    SELECT ledger_private.draw_lock_budget(33)
+$$;
+
+-- Advisory locks fill a fixed shared table, so a transaction takes them for 32 accounts in its first call and 32 in all
+-- later ones. Past that, row locks alone keep the order.
 CREATE OR REPLACE FUNCTION ledger_private.may_take_advisory_locks(wanted integer) RETURNS boolean
 LANGUAGE sql AS $$
     SELECT (wanted <= 32 AND pg_current_xact_id_if_assigned() IS NULL) OR ledger_private.draw_lock_budget(wanted)
