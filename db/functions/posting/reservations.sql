@@ -8,14 +8,15 @@ LANGUAGE sql IMMUTABLE AS $$
 $$;
 
 -- Sets what a hold reserves on an account, on the account's normal side; 0 releases it. Growth is refused as a posting
--- of that size would be.
+-- of that size would be: the caller raises the problem that comes back.
 CREATE OR REPLACE FUNCTION ledger_private.set_reservation(
-    account ledger_private.accounts, hold_id bigint, change numeric, expires_at timestamptz = 'infinity'
-) RETURNS void LANGUAGE plpgsql AS $$
+    account ledger_private.accounts, hold_id bigint, change numeric, expires_at timestamptz
+) RETURNS jsonb LANGUAGE plpgsql AS $$
 #variable_conflict use_variable
 DECLARE
     state ledger_private.balances;
     previous numeric;
+    problem jsonb;
 BEGIN
     DELETE FROM ledger_private.reservations r WHERE r.account_id = account.id AND r.hold_id = hold_id
     RETURNING r.change INTO previous;
@@ -23,8 +24,8 @@ BEGIN
     SELECT * INTO state FROM ledger_private.balances b WHERE b.account_id = account.id;
 
     IF abs(change) > abs(previous) THEN
-        PERFORM ledger_private.raise_problem(ledger_private.refusal_problem(account.name, change - previous,
-            state.status, state.balance, state.held, state.incoming, state.min_balance, state.max_balance));
+        problem := ledger_private.refusal_problem(account.name, change - previous,
+            state.status, state.balance, state.held, state.incoming, state.min_balance, state.max_balance);
     END IF;
     IF change <> 0 THEN
         INSERT INTO ledger_private.reservations VALUES (account.id, hold_id, expires_at, change);
@@ -36,6 +37,29 @@ BEGIN
             next_expiry = least(b.next_expiry, expires_at)
         WHERE b.account_id = account.id;
     END IF;
+    RETURN problem;
+END $$;
+
+-- Sets aside what these entries, one for each account, would move. An amount of 0 releases the account.
+CREATE OR REPLACE FUNCTION ledger_private.reserve(hold_id bigint, legs ledger_private.leg[], expires_at timestamptz = NULL)
+RETURNS void LANGUAGE plpgsql SET enable_seqscan = off AS $$
+DECLARE
+    leg ledger_private.leg;
+    account ledger_private.accounts;
+    problem jsonb;
+BEGIN
+    FOREACH leg IN ARRAY legs LOOP
+        account := ledger_private.find_account(leg.account);
+        problem := ledger_private.graver(problem, ledger_private.set_reservation(
+            account, hold_id, leg.amount * account.sign, coalesce(expires_at, 'infinity')));
+    END LOOP;
+    PERFORM ledger_private.raise_problem(problem);
+END $$;
+
+CREATE OR REPLACE FUNCTION ledger_private.unreserve(hold_id bigint, legs ledger_private.leg[]) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM ledger_private.reserve(hold_id, ARRAY(SELECT ledger_private.leg(l.account, 0) FROM unnest(legs) l));
 END $$;
 
 -- Each expired reservation is visited once, by the first caller to lock the account after its time.
@@ -52,10 +76,11 @@ BEGIN
     SELECT * INTO state FROM ledger_private.balances b WHERE b.account_id = account_id;
     counts_held := ledger_private.is_counted(-1, state);
     counts_incoming := ledger_private.is_counted(1, state);
-    -- Uncounted rows stay: callers change them without this lock, and would be waited for.
+    -- Uncounted rows stay: callers change them without this lock, and would be waited for. The lower bound keeps those
+    -- from being read again and again while no sweep removes them.
     WITH expired AS (
         DELETE FROM ledger_private.reservations r
-        WHERE r.account_id = account_id AND r.expires_at <= moment
+        WHERE r.account_id = account_id AND r.expires_at BETWEEN state.next_expiry AND moment
           AND CASE WHEN r.change < 0 THEN counts_held ELSE counts_incoming END
         RETURNING r.change)
     SELECT coalesce(-sum(least(change, 0)), 0) AS held, coalesce(sum(greatest(change, 0)), 0) AS incoming
