@@ -83,11 +83,21 @@ class Payments(Session):
         )
 
     def record_outcome(
-        self, key: str, payment_id: int, outcome: str, external_id: str | None = None, **report: Unpack[Report]
+        self,
+        key: str,
+        payment_id: int,
+        outcome: str,
+        external_id: str | None = None,
+        **report: Unpack[Report],
     ) -> Payment:
         """Record "held", "completed", "failed" or "unknown". Repeated and late outcomes are harmless."""
         return self._payment(
-            "record_outcome", key=key, payment_id=payment_id, outcome=outcome, external_id=external_id, **report
+            "record_outcome",
+            key=key,
+            payment_id=payment_id,
+            outcome=outcome,
+            external_id=external_id,
+            **report,
         )
 
     def cancel_payment(self, key: str, payment_id: int, reason: str | None = None) -> Payment:

@@ -7,7 +7,7 @@ LANGUAGE sql STABLE AS $$
         'id', escrow.id, 'status', escrow.status, 'payer', escrow.payer, 'seller', escrow.seller, 'pool', escrow.pool,
         'fee_account', escrow.fee_account, 'currency', escrow.currency, 'amount', escrow.amount, 'fee', escrow.fee,
         'released', escrow.released, 'refunded', escrow.refunded, 'fee_taken', escrow.fee_taken,
-        'release_at', ledger_private.utc(escrow.release_at))
+        'release_at', ledger_private.utc(escrow.release_at), 'accounts', ARRAY[escrow.seller, escrow.payer, escrow.pool])
 $$;
 
 -- The entries that empty an escrow, with this much going back to the payer and this much to the fee account.

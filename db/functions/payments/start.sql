@@ -8,7 +8,7 @@ LANGUAGE sql STABLE AS $$
         'clearing', payment.clearing, 'currency', payment.currency, 'amount', payment.amount, 'reversed', payment.reversed,
         'shortfall', payment.shortfall, 'rail', payment.rail, 'external_id', payment.external_id,
         'conflict', payment.conflict, 'reserved', payment.reserved, 'sent', payment.sent,
-        'expected_by', ledger_private.utc(payment.expected_by))
+        'expected_by', ledger_private.utc(payment.expected_by), 'accounts', ARRAY[payment.account, payment.clearing])
 $$;
 
 -- The entries that complete a payment.
