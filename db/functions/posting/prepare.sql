@@ -45,15 +45,18 @@ BEGIN
 END $$;
 
 -- An API key needs the debit right for what it debits, and the read right for an account it puts a condition on.
-CREATE OR REPLACE FUNCTION ledger_private.legs_branch_problem(legs ledger_private.leg[], api_key ledger_private.api_keys)
-RETURNS jsonb LANGUAGE plpgsql STABLE AS $$
+-- It needs none for the house accounts that the ledger itself put in an exchange, and named in its detail.
+CREATE OR REPLACE FUNCTION ledger_private.legs_branch_problem(
+    legs ledger_private.leg[], api_key ledger_private.api_keys, detail jsonb = NULL
+) RETURNS jsonb LANGUAGE plpgsql STABLE AS $$
 DECLARE
     leg ledger_private.leg;
     problem jsonb;
 BEGIN
     FOREACH leg IN ARRAY legs LOOP
         problem := coalesce(
-            CASE WHEN leg.amount > 0 THEN ledger_private.branch_problem(leg.account, api_key.debit_branches, 'debit') END,
+            CASE WHEN leg.amount > 0 AND (detail -> 'house_accounts' ? leg.account) IS NOT TRUE
+                 THEN ledger_private.branch_problem(leg.account, api_key.debit_branches, 'debit') END,
             CASE WHEN num_nonnulls(leg.if_version, leg.at_least, leg.at_most) > 0
                  THEN ledger_private.branch_problem(leg.account, api_key.read_branches, 'read') END);
         EXIT WHEN problem IS NOT NULL;
@@ -102,8 +105,8 @@ BEGIN
                 problem := ledger_private.balance_problem(currencies[first_leg:place], amounts[first_leg:place],
                                                           posting.one_currency);
             END IF;
-            IF limited AND ledger_private.legs_branch_problem(posting.legs, api_key) IS NOT NULL THEN
-                problem := ledger_private.legs_branch_problem(posting.legs, api_key);
+            IF limited AND ledger_private.legs_branch_problem(posting.legs, api_key, posting.detail) IS NOT NULL THEN
+                problem := ledger_private.legs_branch_problem(posting.legs, api_key, posting.detail);
                 body := NULL;
             END IF;
         END IF;

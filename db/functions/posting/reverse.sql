@@ -44,8 +44,13 @@ CREATE OR REPLACE FUNCTION ledger_private.partial_reversal(
     original ledger_private.journal, amount numeric, remaining ledger_private.leg[]
 ) RETURNS ledger_private.leg[] LANGUAGE plpgsql AS $$
 BEGIN
+    -- Of an exchange, amount is in the debit currency. Its fee stays.
+    IF original.kind = 'exchange' THEN
+        RETURN ledger_private.exchange_legs(original.request, original.detail, -amount,
+                                            -(ledger_private.exchange_share(original.detail, amount, remaining)).converted, 0);
+    END IF;
     PERFORM ledger_private.require(original.entry_count = 2, 'amount',
-                                   'reverses part of a two-entry transaction only; give entries instead');
+                                   'reverses part of a two-entry transaction or an exchange only; give entries instead');
     RETURN ARRAY(SELECT ledger_private.leg(r.account, sign(r.amount) * partial_reversal.amount) FROM unnest(remaining) r);
 END $$;
 
@@ -95,8 +100,9 @@ BEGIN
     legs := CASE WHEN amount IS NOT NULL THEN ledger_private.partial_reversal(original, amount, remaining)
                  ELSE coalesce(parsed.legs, remaining) END;
     PERFORM ledger_private.refuse_over_reversal(transaction_id, legs, remaining);
-    RETURN ledger_private.post_legs(key, 'reverse', legs, request, subject, NULL,
-                                    description, reference, effective_at, metadata, reverses => transaction_id);
+    RETURN ledger_private.post_legs(key, 'reverse', legs, request, subject,
+        CASE WHEN original.kind = 'exchange' THEN ledger_private.exchange_reversal_detail(original.detail, legs, remaining) END,
+        description, reference, effective_at, metadata, reverses => transaction_id);
 END $$;
 COMMENT ON FUNCTION ledger.reverse IS
     'Offsets a transaction: all that is left of it, an amount of it, or the given entries (with sides opposite to the original).';

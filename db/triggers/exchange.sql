@@ -1,0 +1,1 @@
+SELECT ledger_private.guard('ledger_private.rates');
