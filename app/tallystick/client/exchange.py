@@ -101,7 +101,7 @@ class Exchange(Session):
         fee: int = 0,
         **notes: Unpack[Notes],
     ) -> Receipt:
-        """Debit `amount` and `fee`, and credit the converted amount. With no `rate`, use the published one."""
+        """Debit `amount` and `fee`, and credit the converted amount. `rate` overrides the published one."""
         row = self.call(
             "exchange", key=key, debit=debit, credit=credit, amount=amount, rate=rate, fee=fee, **notes
         )
