@@ -5,7 +5,6 @@ from dataclasses import replace
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from tallystick import Ledger
 from tallystick.offline import Refused, read_checkpoint, verify_export
 from tallystick.offline.anchors import Anchors
 from tallystick.proof import ProofError, make_checkpoint, restore, verify_against, verify_since
@@ -48,7 +47,10 @@ def test_an_edit_with_every_later_hash_recomputed_is_named(ledger, db, ids, key)
     ledger.transfer("afterwards", "bank", "wallets:bob", 1)
 
     assert verify_against(ledger, []).findings == [], "the forgery is consistent in itself"
-    for report in verify_against(ledger, [checkpoint]), verify_export(io.BytesIO(exported(ledger)), [checkpoint]):
+    for report in (
+        verify_against(ledger, [checkpoint]),
+        verify_export(io.BytesIO(exported(ledger)), [checkpoint]),
+    ):
         assert checks(report) == {"checkpoint", "checkpoint_row"}
         assert places(report, "checkpoint_row") == [ids["t4"]]
     assert "checkpoint" in checks(verify_since(ledger, checkpoint))
@@ -94,21 +96,20 @@ def test_removing_a_whole_account_is_named(ledger, db, ids, key):
     assert ids["carol"] in places(report, "checkpoint_row")
 
 
-def test_a_restore_from_an_older_backup_is_named_even_after_it_catches_up(ledger, server, ids, key):
+def test_a_restore_from_an_older_backup_is_named_even_after_it_catches_up(ledger, target, ids, key):
     make_checkpoint(ledger, key)
     backup = exported(ledger)
     lost = ledger.transfer("lost", "bank", "wallets:bob", 5).id
     checkpoint = make_checkpoint(ledger, key)
 
-    with server.database() as url, Ledger(url) as older:
-        restore(older, io.BytesIO(backup))
-        report = verify_against(older, [checkpoint])
-        assert "older backup" in report.findings[0].detail
-        assert places(report, "checkpoint_row") == [lost]
-        for number in range(2):
-            older.transfer(f"new{number}", "bank", "wallets:bob", 5)
-        make_checkpoint(older, key)
-        assert places(verify_against(older, [checkpoint]), "checkpoint_row") == [lost]
+    restore(target, io.BytesIO(backup))
+    report = verify_against(target, [checkpoint])
+    assert "older backup" in report.findings[0].detail
+    assert places(report, "checkpoint_row") == [lost]
+    for number in range(2):
+        target.transfer(f"new{number}", "bank", "wallets:bob", 5)
+    make_checkpoint(target, key)
+    assert places(verify_against(target, [checkpoint]), "checkpoint_row") == [lost]
 
 
 def test_a_replaced_verify_function_neither_hides_an_edit_nor_goes_unnoticed(ledger, db, ids, key):
@@ -118,10 +119,12 @@ def test_a_replaced_verify_function_neither_hides_an_edit_nor_goes_unnoticed(led
                   RETURNS SETOF ledger.finding LANGUAGE plpgsql AS 'BEGIN END'""")
     report = verify_against(ledger, [checkpoint])
     assert places(report, "checkpoint_row") == [ids["t4"]]
-    assert [f.detail.split()[0] for f in report.findings if f.check_name == "function_body"] == ["ledger.verify"]
+    assert [f.detail.split()[0] for f in report.findings if f.check_name == "function_body"] == [
+        "ledger.verify"
+    ]
 
 
-def test_a_forged_checkpoint_is_refused(ledger, server, ids, key):
+def test_a_forged_checkpoint_is_refused(ledger, target, ids, key):
     checkpoint, keys = make_checkpoint(ledger, key), [key.public_key()]
     genuine = checkpoint.to_json()
     assert read_checkpoint(checkpoint.dumps().encode("utf-16"), keys) == checkpoint
@@ -139,8 +142,8 @@ def test_a_forged_checkpoint_is_refused(ledger, server, ids, key):
             read_checkpoint(json.dumps(forgery).encode(), keys)
     with pytest.raises(Refused, match="no public key"):
         read_checkpoint(checkpoint.dumps().encode(), [])
-    with server.database() as url, Ledger(url) as other, pytest.raises(ProofError, match="is of ledger"):
-        verify_against(other, [checkpoint])
+    with pytest.raises(ProofError, match="is of ledger"):
+        verify_against(target, [checkpoint])
 
 
 def test_anchors_of_a_fixed_size_locate_one_row_and_one_account_among_many():

@@ -102,7 +102,9 @@ END $$"""
 
 def rewrite(db, statements, *, recompute=True):
     """Change history past the guards, recompute every hash and balance, and put the guards back."""
-    guarded = [row[0] for row in db.execute("SELECT tgrelid::regclass::text FROM pg_trigger WHERE tgname = 'guard'")]
+    guarded = [
+        row[0] for row in db.execute("SELECT tgrelid::regclass::text FROM pg_trigger WHERE tgname = 'guard'")
+    ]
     with db.transaction():
         db.execute(";".join(f"ALTER TABLE ONLY {table} DISABLE TRIGGER guard" for table in guarded))
         db.execute(statements)

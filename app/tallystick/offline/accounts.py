@@ -141,7 +141,9 @@ class Accounts:
             detail = f"version {version} shows a balance of {balance}, and the entries give {due}"
             self._report.add("running_balance", detail, account.name, id)
         if posted_at < account.posted_at:
-            self._report.add("entry_time", f"version {version} is older than the one before", account.name, id)
+            self._report.add(
+                "entry_time", f"version {version} is older than the one before", account.name, id
+            )
         account.posted_at = posted_at
         transaction = bytes.fromhex(transaction_hash)
         if entry_hash(previous, transaction, ordinal, posted_at, version, balance) != account.hash:
@@ -159,7 +161,7 @@ class Accounts:
                 self._report.add("stored_balance", "it has no stored balance", name)
             elif account.stored != reached:
                 detail = (
-                    f"the stored head (version {account.stored[0]}, balance {account.stored[1]}) is not where "
-                    f"the entries end (version {account.version}, balance {account.balance})"
+                    f"the stored head (version {account.stored[0]}, balance {account.stored[1]}) is not "
+                    f"where the entries end (version {account.version}, balance {account.balance})"
                 )
                 self._report.add("stored_balance", detail, name)

@@ -65,7 +65,9 @@ def read_public_key(data: bytes) -> Ed25519PublicKey:
     if b"PRIVATE KEY" in data:
         raise Refused("that is a private key; verifying takes the public one")
     data = data.removeprefix(b"\xef\xbb\xbf").strip()
-    load = serialization.load_ssh_public_key if data.startswith(b"ssh-") else serialization.load_pem_public_key
+    load = (
+        serialization.load_ssh_public_key if data.startswith(b"ssh-") else serialization.load_pem_public_key
+    )
     try:
         key = load(data)
     except (ValueError, UnsupportedAlgorithm):

@@ -13,7 +13,15 @@ from typing import IO, Any
 from .report import Refused
 
 VERSION = 1
-MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError, struct.error)
+MALFORMED = (
+    ValueError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    ArithmeticError,
+    RecursionError,
+    struct.error,
+)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -124,7 +132,9 @@ class Lines:
 
     def _check_trailer(self, trailer: dict[str, Any], counted: int, digest: str) -> None:
         if trailer["end"] != self.header["format"] or trailer["lines"] != counted:
-            raise Refused(f"the {self.kind} has {counted} lines, and its trailer says {trailer['lines']!r:.20}")
+            raise Refused(
+                f"the {self.kind} has {counted} lines, and its trailer says {trailer['lines']!r:.20}"
+            )
         if trailer["sha256"] != digest:
             raise Refused(f"the {self.kind} was changed: its lines do not hash to the digest in its trailer")
         self.trailer = trailer

@@ -14,7 +14,17 @@ from .merkle import Tree
 from .report import Refused, Report
 
 Line = list[Any]
-ID, POSTED_AT, KIND, EFFECTIVE_AT, SUBJECT, DETAIL, ENTRY_COUNT, HASH, ENTRIES = 1, 2, 5, 9, 11, 14, 15, 16, 17
+ID, POSTED_AT, KIND, EFFECTIVE_AT, SUBJECT, DETAIL, ENTRY_COUNT, HASH, ENTRIES = (
+    1,
+    2,
+    5,
+    9,
+    11,
+    14,
+    15,
+    16,
+    17,
+)
 ROW_FIELDS = (
     *("id", "posted_at", "actor", "api_key", "kind", "key", "description", "reference", "effective_at"),
     *("metadata", "subject", "reverses", "request", "detail"),
@@ -154,7 +164,9 @@ class Log:
         if (number, first) != (self._number + 1, self.position + 1):
             self.report.add("block_order", f"{place} follows block {self._number}, position {self.position}")
         try:
-            claimed = block_hash(self._stored_head, number, first, last, sealed_at, bytes.fromhex(stored_root))
+            claimed = block_hash(
+                self._stored_head, number, first, last, sealed_at, bytes.fromhex(stored_root)
+            )
             self.head = block_hash(self.head, number, first, last, sealed_at, root)
         except MALFORMED:
             claimed = self.head = ZERO_HASH

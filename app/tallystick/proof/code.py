@@ -10,7 +10,8 @@ from tallystick.offline import Report
 from tallystick.schema.sources import read_sources, sql_root
 
 _FUNCTION = re.compile(
-    r"^CREATE OR REPLACE (?:FUNCTION|PROCEDURE) (\w+\.\w+)\(.*?\bAS\s+(\$\w*\$)(.*?)\2", re.DOTALL | re.MULTILINE
+    r"^CREATE OR REPLACE (?:FUNCTION|PROCEDURE) (\w+\.\w+)\(.*?\bAS\s+(\$\w*\$)(.*?)\2",
+    re.DOTALL | re.MULTILINE,
 )
 _INSTALLED = """
     SELECT n.nspname || '.' || p.proname AS name, p.prosrc AS body
@@ -24,4 +25,6 @@ def check_function_bodies(session: Session, report: Report) -> None:
     installed = session.query(_INSTALLED, [sorted({name.partition(".")[0] for name in shipped})])
     changed = {row["name"] for row in installed if shipped.get(row["name"], row["body"]) != row["body"]}
     for name in sorted(changed | (shipped.keys() - {row["name"] for row in installed})):
-        report.conclude("function_body", f"{name} is not the function that this version of Tallystick installs")
+        report.conclude(
+            "function_body", f"{name} is not the function that this version of Tallystick installs"
+        )

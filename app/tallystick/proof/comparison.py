@@ -74,7 +74,9 @@ class _ArchivedLog:
                 except MALFORMED as error:
                     raise lines.malformed(error) from None
             if log.report.findings:
-                raise Refused(f"the segment is damaged, or one before it is gone: {log.report.findings[0].detail}")
+                raise Refused(
+                    f"the segment is damaged, or one before it is gone: {log.report.findings[0].detail}"
+                )
             end = checkpoint_from_json(lines.trailer.get("checkpoint"), self._keys)
             if (end.ledger_id, end.head) != (self._ledger_id, log.head.hex()):
                 raise Refused("its rows are not the ones that its checkpoint signed for this ledger")
@@ -102,10 +104,17 @@ def _compare(archived: Iterator[Hashed], live: Iterator[Hashed], report: Report)
             if id in only_archived and id in only_live:
                 _report_change(only_archived.pop(id), only_live.pop(id), report)
     for id, (row, _) in sorted(only_archived.items()):
-        report.add("archive_row", f"the archive has this {row[KIND]} row, and the log does not", _account(row), id)
+        report.add(
+            "archive_row", f"the archive has this {row[KIND]} row, and the log does not", _account(row), id
+        )
     for id, (row, _) in sorted(only_live.items()):
         if id <= last_id:
-            report.add("archive_row", f"the log has this {row[KIND]} row, and the archive does not", _account(row), id)
+            report.add(
+                "archive_row",
+                f"the log has this {row[KIND]} row, and the archive does not",
+                _account(row),
+                id,
+            )
 
 
 def _report_change(then: Hashed, now: Hashed, report: Report) -> None:

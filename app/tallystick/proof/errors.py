@@ -24,7 +24,9 @@ def refusals(source: object = None) -> Iterator[None]:
 def require_sound(report: Report, consequence: str) -> None:
     if report.findings:
         places = (
-            "".join([f"row {f.transaction_id}: " * bool(f.transaction_id), f"{f.account}: " * bool(f.account)])
+            "".join(
+                [f"row {f.transaction_id}: " * bool(f.transaction_id), f"{f.account}: " * bool(f.account)]
+            )
             + f.detail
             for f in report.findings[:3]
         )

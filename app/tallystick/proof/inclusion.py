@@ -42,7 +42,9 @@ def prove(ledger: Session, transaction_id: int, checkpoint: Checkpoint) -> dict[
 def _assemble(
     source: Snapshot, id: int, checkpoint: Checkpoint, number: int, size: int, previous: bytes | None
 ) -> dict[str, Any]:
-    (_, _, first, last, sealed_at, _, _), *rows = parsed(islice(source.log(number - 1, max_blocks=1), size + 1))
+    (_, _, first, last, sealed_at, _, _), *rows = parsed(
+        islice(source.log(number - 1, max_blocks=1), size + 1)
+    )
     index = [row[ID] for row in rows].index(id)
     facts = row_facts(rows[index])
     entries = [dict(zip(("account", "currency", "amount"), entry, strict=True)) for entry in facts["entries"]]

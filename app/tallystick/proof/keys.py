@@ -34,7 +34,9 @@ def load_signing_key(path: str | Path) -> Ed25519PrivateKey:
     try:
         key = load(data, None)
     except (ValueError, TypeError, UnsupportedAlgorithm):
-        raise ProofError(f"{path} is not a private key without a passphrase, in PEM or OpenSSH form") from None
+        raise ProofError(
+            f"{path} is not a private key without a passphrase, in PEM or OpenSSH form"
+        ) from None
     if not isinstance(key, Ed25519PrivateKey):
         raise ProofError(f"{path} is not an Ed25519 key")
     return key

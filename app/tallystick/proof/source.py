@@ -31,7 +31,9 @@ class Snapshot:
                 yield row["line"]
 
     def everything(self, only_tables: Collection[str] | None = None) -> Iterator[str]:
-        tables = [t for t in self.session.rows("export_tables") if not only_tables or t["name"] in only_tables]
+        tables = [
+            t for t in self.session.rows("export_tables") if not only_tables or t["name"] in only_tables
+        ]
         yield from self._tables(table for table in tables if table["before_log"])
         yield from self.log()
         yield '["unsealed"]'

@@ -8,7 +8,7 @@ LANGUAGE sql STABLE AS $$
       -- These travel as the log.
       AND c.relname NOT IN ('journal', 'entries', 'waiting_entries', 'log_blocks')
       -- Secrets, and facts about one installation.
-      AND c.relname NOT IN ('api_keys', 'manifest', 'turns', 'chore_failures', 'workers', 'duties')
+      AND c.relname NOT IN ('api_keys', 'manifest', 'turns', 'chore_failures')
       AND starts_with(obj_description(c.oid, 'pg_class'), 'Not exported:') IS NOT TRUE
 $$;
 

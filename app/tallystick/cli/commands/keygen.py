@@ -16,4 +16,6 @@ def command(file: Path, database: Database) -> None:
     """Make an Ed25519 signing key in FILE, and its public key in FILE.pub. Needs no database."""
     del database
     create_key_pair(file)
-    click.echo(inert(f"Keep {file} away from the database's administrators. Auditors get {file}.pub."), err=True)
+    click.echo(
+        inert(f"Keep {file} away from the database's administrators. Auditors get {file}.pub."), err=True
+    )

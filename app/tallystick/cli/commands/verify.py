@@ -25,7 +25,9 @@ _COLUMNS = ("check_name", "account", "transaction_id", "detail")
     metavar="CHECKPOINT",
     help="Check only what is new since this checkpoint, and that it continues it.",
 )
-@click.option("--archive", metavar="LOCATION", help="Compare with the archive in a folder or s3://bucket/prefix.")
+@click.option(
+    "--archive", metavar="LOCATION", help="Compare with the archive in a folder or s3://bucket/prefix."
+)
 @click.option("--export", type=click.File("rb"), help='Check this export instead; "-" is standard input.')
 @click.option("--proof", type=click.File("rb"), help="Check this proof instead, and print what it proves.")
 @flags.public_key_option
@@ -108,5 +110,7 @@ def _show_proof(file: BinaryIO, keys: Keys, against: Sequence[Checkpoint], forma
     facts = [{"field": name, "value": value} for name, value in proven.items() if value is not None]
     for entry in entries:
         side, amount = "credit" if entry["amount"].startswith("-") else "debit", entry["amount"].lstrip("-")
-        facts.append({"field": side, "value": f"{amount} {entry['currency']} minor units, {entry['account']}"})
+        facts.append(
+            {"field": side, "value": f"{amount} {entry['currency']} minor units, {entry['account']}"}
+        )
     print_rows(facts, format)
