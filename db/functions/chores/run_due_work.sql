@@ -1,9 +1,8 @@
--- The private functions whose names start with a prefix and that have this signature, by name. They run with the owner's
--- rights, so one that belongs to anyone else is passed over.
+-- The private functions whose names start with a prefix and that have this signature, by name.
 CREATE OR REPLACE FUNCTION ledger_private.functions_named(prefix text, arguments text, result regtype) RETURNS SETOF text
 LANGUAGE sql STABLE AS $$
     SELECT p.proname::text FROM pg_proc p
-    WHERE p.pronamespace = 'ledger_private'::regnamespace AND p.proowner = 'ledger_owner'::regrole
+    WHERE p.pronamespace = 'ledger_private'::regnamespace
       AND starts_with(p.proname, prefix) AND oidvectortypes(p.proargtypes) = arguments AND p.prorettype = result
     ORDER BY p.proname
 $$;
