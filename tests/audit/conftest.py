@@ -12,7 +12,8 @@ SELECT ledger.create_account('points', 'PTS');
 SELECT ledger.transfer('plain', 'bank', 'alice', 1000);
 SELECT ledger.seal();
 SELECT ledger.post('mixed', '[{"account": "alice", "debit": 100}, {"account": "bob", "credit": 97},
-    {"account": "fees", "credit": 3}, {"account": "issued", "debit": 5}, {"account": "points", "credit": 5}]');
+    {"account": "fees", "credit": 3},
+    {"account": "issued", "debit": 5}, {"account": "points", "credit": 5}]');
 SELECT ledger.run_due_work();
 SELECT ledger.reverse('full', (SELECT id FROM ledger.transactions WHERE key = 'plain'), 10,
     description => 'why', reference => 'r-1', effective_at => '2020-01-01 00:00+04',

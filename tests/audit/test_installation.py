@@ -33,7 +33,8 @@ ACTS = [
     ("REVOKE SELECT ON ledger.entries FROM ledger_reader", "grant", "is missing"),
     ("GRANT SELECT ON ledger.entries TO PUBLIC", "grant", "to PUBLIC"),
     ("GRANT UPDATE (balance) ON ledger_private.balances TO pg_monitor", "grant", "column balance"),
-    ("ALTER FUNCTION ledger_private.verify_access OWNER TO pg_monitor", "owner", "verify_access"),
+    ("ALTER FUNCTION ledger.transfer OWNER TO pg_monitor", "owner", "ledger.transfer"),
+    ("ALTER FUNCTION ledger_private.verify_access OWNER TO pg_monitor", "check_failed", "verify_access"),
     ("ALTER TABLE ledger_private.journal ENABLE ROW LEVEL SECURITY", "table", "row-level"),
     ("CREATE RULE r AS ON INSERT TO ledger_private.outbox DO INSTEAD NOTHING", "table", "rule"),
     ("GRANT ledger_writer TO ledger_auditor", "role", "member of ledger_writer"),
@@ -109,7 +110,7 @@ def test_the_log_and_verify_survive_dump_and_restore(source, tmp_path, small_boo
             connection.execute("DROP SCHEMA ledger, ledger_private, ledger_migrations")
             connection.execute("GRANT CREATE ON DATABASE books TO ledger_owner")
         dump = tmp_path / "books.dump"
-        subprocess.run([new.bin_dir / "pg_dump", "-Fc", "-f", dump, old_url], check=True)
+        subprocess.run([old.bin_dir / "pg_dump", "-Fc", "-f", dump, old_url], check=True)
         subprocess.run([new.bin_dir / "pg_restore", "--exit-on-error", "-d", new_url, dump], check=True)
 
         with Ledger(new_url) as ledger:

@@ -110,9 +110,11 @@ ERASE_LAST = f"""
         ("DELETE FROM waiting_entries", "unbalanced"),
         (f"UPDATE entries SET effective_at = posted_at WHERE transaction_id = {PLAIN}", "entry_time"),
         (f"UPDATE entries SET amount = amount + 0.0 WHERE transaction_id = {PLAIN}", "journal_hash"),
-        (f"UPDATE entries SET account_id = {IDLE} WHERE transaction_id = {LAST} AND ordinal = 2", "journal_hash"),
-        (f"UPDATE entries SET amount = amount + sign(amount) * (ordinal IN (1, 4))::int * (5 - 2 * ordinal) / "
-         f"abs(5 - 2 * ordinal) WHERE transaction_id = {MIXED}", "unbalanced"),
+        (f"UPDATE entries SET account_id = {IDLE} WHERE transaction_id = {LAST} AND ordinal = 2",
+         "journal_hash"),
+        # A cent more and a point less: the total is still zero.
+        (f"UPDATE entries SET amount = amount + CASE ordinal WHEN 1 THEN 1 WHEN 4 THEN -1 ELSE 0 END "
+         f"WHERE transaction_id = {MIXED}", "unbalanced"),
         ("UPDATE journal SET id = -1 WHERE kind = 'account.frozen'", "journal_hash"),
         ("ALTER TABLE entries ALTER amount DROP NOT NULL; UPDATE entries SET amount = NULL", "entry_amount"),
         ("UPDATE journal SET detail = '[1]' WHERE kind LIKE 'account.%'", "account_record"),
@@ -121,7 +123,8 @@ ERASE_LAST = f"""
         ("DELETE FROM log_blocks WHERE number = 2", "log_block"),
         ("DELETE FROM log_blocks WHERE number = 3", "log_coverage"),
         (f"DELETE FROM balances WHERE account_id = {IDLE}", "stored_balance"),
-        (f"DELETE FROM balances WHERE account_id = {IDLE}; DELETE FROM accounts WHERE name = 'idle'", "account_record"),
+        (f"DELETE FROM balances WHERE account_id = {IDLE}; DELETE FROM accounts WHERE name = 'idle'",
+         "account_record"),
         ("UPDATE balances SET status = 'active'", "account_record"),
         (f"INSERT INTO reservations VALUES ({ALICE}, 1, 'infinity', -5)", "reserved_total"),
         ("UPDATE currencies SET scale = 3 WHERE code = 'USD'", "currency"),

@@ -29,7 +29,7 @@ LANGUAGE sql STABLE AS $$
 $$;
 
 CREATE OR REPLACE FUNCTION ledger_private.verify_reserved_totals(after_id bigint) RETURNS SETOF ledger.finding
-LANGUAGE sql STABLE AS $$
+LANGUAGE sql STABLE SET enable_nestloop = off AS $$
     WITH counted AS (
         SELECT r.account_id, -sum(least(r.change, 0)) AS held, sum(greatest(r.change, 0)) AS incoming, min(r.expires_at) AS expiry
         FROM ledger_private.reservations r JOIN ledger_private.balances b ON b.account_id = r.account_id

@@ -13,7 +13,9 @@ END $$;
 -- Each entry follows from the one before it and from its transaction. Only an account's first bad entry is named, since
 -- the next one fails because of it.
 CREATE OR REPLACE FUNCTION ledger_private.verify_chains(after_id bigint) RETURNS SETOF ledger.finding
-LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan AS $$
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan
+-- Statistics undercount the newest rows, and a nested loop over them would be quadratic.
+SET enable_nestloop = off AS $$
 DECLARE
     first_id constant bigint := ledger_private.first_id_after(after_id);
     no_hash constant bytea := decode(repeat('00', 32), 'hex');

@@ -33,7 +33,7 @@ BEGIN
     RETURN coalesce(done, 0);
 END $$;
 
--- The time-out is below the default deadlock_timeout, so in a deadlock it is the chore that gives way and not a posting.
+-- A waiting chore holds up postings with the locks that earlier ones took, so it gives way before a deadlock would be noticed.
 CREATE OR REPLACE FUNCTION ledger.run_due_work() RETURNS integer
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock_timeout = '500ms' AS $$
 DECLARE

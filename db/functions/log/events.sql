@@ -42,11 +42,12 @@ BEGIN
         SELECT p.id, p.position, p.sealed_at, NULL::smallint AS ordinal, NULL::text AS account, NULL::jsonb AS entry
         FROM unnest(positions, ids, seal_times) p (position, id, sealed_at)
         UNION ALL
-        -- One descent of each partition's index for the whole page, rather than one for each event.
+        -- One scan of each partition's index for the whole page. OFFSET 0 keeps a cached plan from starting at accounts.
         SELECT e.transaction_id, NULL, NULL, e.ordinal, a.name COLLATE "default", jsonb_build_object(
             'account', a.name, 'side', CASE WHEN e.amount > 0 THEN 'debit' ELSE 'credit' END, 'amount', abs(e.amount),
             'currency', a.currency, 'version', e.version, 'balance_after', e.balance_after)
-        FROM ledger_private.all_entries e JOIN ledger_private.accounts a ON a.id = e.account_id
+        FROM ledger_private.all_entries e
+        CROSS JOIN LATERAL (SELECT o.name, o.currency FROM ledger_private.accounts o WHERE o.id = e.account_id OFFSET 0) a
         WHERE e.transaction_id = ANY (ids) AND (branches IS NULL OR ledger_private.in_branches(a.name, branches))
     ), page AS (
         SELECT p.id, max(p.position) AS position, max(p.sealed_at) AS sealed_at,
@@ -67,7 +68,7 @@ BEGIN
                     'effective_at', ledger_private.utc(j.posted_at), 'reference', j.reference, 'metadata', j.metadata,
                     'reverses', j.reverses, 'detail', j.detail - 'reason', 'entries', '[]'::jsonb) END,
            j.id, j.posted_at, touched.accounts, j.subject COLLATE "default", p.sealed_at
-    FROM page p JOIN ledger_private.journal j ON j.id = p.id
+    FROM page p CROSS JOIN LATERAL (SELECT * FROM ledger_private.journal r WHERE r.id = p.id OFFSET 0) j
     CROSS JOIN LATERAL (
         SELECT ARRAY(
             SELECT n.name FROM unnest(CASE WHEN j.entry_count > 0 THEN p.accounts ELSE ledger_private.accounts_of_record(
