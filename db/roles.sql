@@ -43,7 +43,7 @@ BEGIN
                             AND granted.member = to_regrole(wanted.member))
         UNION ALL
         SELECT needed.role, current_user::text
-        FROM (VALUES ('ledger_owner'), ('ledger_admin')) AS needed (role)
+        FROM (VALUES ('ledger_owner'), ('ledger_admin'), ('ledger_worker')) AS needed (role)
         WHERE NOT pg_has_role(needed.role, may_become)
     LOOP
         BEGIN
