@@ -31,6 +31,7 @@ class Alerts(Section):
     email: Email | None = None
     repeat_seconds: Seconds = 4 * 3600
     relay_lag_seconds: Seconds = 30
+    unknown_payment_seconds: Seconds = 60
     check_seconds: Seconds = 5
 
 

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import Field, PrivateAttr, ValidationError, model_validator
+from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
 
 from tallystick.errors import InvalidArgument
 from tallystick.worker.alerts import Alerts
 from tallystick.worker.destinations import AnyDestination
 from tallystick.worker.jobs import Job, discover
 from tallystick.worker.mail import Smtp
+from tallystick.worker.proof_settings import Proof
+from tallystick.worker.rail import Rail
 from tallystick.worker.settings import Name, Seconds, Section, Source
 
 CONFIG_VARIABLE = "TALLYSTICK_WORKER_CONFIG"
@@ -32,6 +34,8 @@ class Config(Section):
 
     worker: Pace = Pace()
     destinations: dict[Name, AnyDestination] = {}  # noqa: RUF012 (pydantic copies it)
+    rails: list[Rail] = Field([], alias="rail")
+    proof: Proof = Field({}, validate_default=True)  # type: ignore[assignment]
     smtp: Smtp | None = None
     alerts: Alerts = Alerts()
     jobs: dict[str, dict[str, Any]] = Field({}, repr=False)
@@ -46,6 +50,20 @@ class Config(Section):
     def enabled_jobs(self) -> dict[str, tuple[Job[Any], Section]]:
         """The jobs that this worker takes on, each with its checked settings."""
         return self._enabled_jobs
+
+    @field_validator("rails", mode="before")
+    @classmethod
+    def _list_rails(cls, rails: object) -> object:
+        return [rails] if isinstance(rails, dict) else rails
+
+    @field_validator("rails")
+    @classmethod
+    def _check_rails(cls, rails: list[Rail]) -> list[Rail]:
+        if len(rails) > 1 and len({rail.name for rail in rails} - {None}) < len(rails):
+            raise ValueError(
+                "each of several rails needs a name of its own, or one would take another's payouts"
+            )
+        return rails
 
     @model_validator(mode="after")
     def _check_mail(self) -> Self:

@@ -55,9 +55,11 @@ class Endpoint(Section):
                 raise ValueError(f"{name!r} must be a header's name, with one line of ASCII as its value")
         return headers
 
-    def post(self, body: bytes, headers: Mapping[str, str] | None = None) -> Answer:
+    def post(
+        self, body: bytes, headers: Mapping[str, str] | None = None, to: SecretStr | None = None
+    ) -> Answer:
         """Send once. A redirect is not followed: it would hand signed events or a payout to another host."""
-        url = self.url.get_secret_value()
+        url = (to or self.url).get_secret_value()
         sent = urllib3.HTTPHeaderDict({"Content-Type": "application/json", "User-Agent": self._agent})
         configured = {name: value.get_secret_value() for name, value in self.headers.items()}
         for name, value in {**_login(url, "basic_auth"), **configured, **(headers or {})}.items():

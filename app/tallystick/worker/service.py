@@ -16,6 +16,7 @@ from tallystick.worker.alerts import EmailChannel, LogChannel, SlackChannel
 from tallystick.worker.chores import Chores, Sealer
 from tallystick.worker.config import Config
 from tallystick.worker.heartbeat import ROLE, Heartbeat, as_worker
+from tallystick.worker.rail import Payouts
 from tallystick.worker.relay import Relay
 from tallystick.worker.scheduler import JobRunner
 from tallystick.worker.settings import Source
@@ -72,6 +73,7 @@ def build_tasks(config: Config, shared: Shared) -> list[Task]:
         Watch(alerts, {relay.name: relay for relay in relays}, shared),
         LogChannel("log", alerts, shared),
         *relays,
+        *(Payouts(rail, shared) for rail in config.rails),
         *(JobRunner(name, *job, config, shared) for name, job in config.enabled_jobs.items()),
     ]
     if alerts.slack is not None:

@@ -66,7 +66,7 @@ def _read_secret(value: object, info: ValidationInfo) -> str:
                 raise ValueError(f"the environment variable {name} is not set")
         case {"file": str(name), **rest} if not rest:
             try:
-                secret = _locate(Path(name), info).read_text("utf-8-sig")
+                secret = locate(Path(name), info).read_text("utf-8-sig")
             except (OSError, UnicodeError) as error:
                 raise ValueError(f"cannot read {name}: {getattr(error, 'strerror', 'not UTF-8')}") from None
         case _:
@@ -78,7 +78,7 @@ def _read_secret(value: object, info: ValidationInfo) -> str:
     return secret
 
 
-def _locate(path: Path, info: ValidationInfo) -> Path:
+def locate(path: Path, info: ValidationInfo) -> Path:
     return _source(info).folder / os.path.expanduser(path)
 
 
@@ -111,7 +111,7 @@ Secret = Annotated[SecretStr, BeforeValidator(_read_secret)]
 
 SecretUrl = Annotated[Secret, AfterValidator(_http_url)]
 
-LocalPath = Annotated[Path, AfterValidator(_locate)]
+LocalPath = Annotated[Path, AfterValidator(locate)]
 """A relative path starts at the configuration file's folder."""
 
 ExistingFile = Annotated[LocalPath, AfterValidator(_existing)]

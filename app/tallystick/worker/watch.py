@@ -1,6 +1,8 @@
 """Looks for conditions that need a person, and keeps an alert open for as long as each lasts."""
 
 from collections.abc import Iterator, Mapping
+from itertools import groupby
+from operator import itemgetter
 
 from tallystick.worker.alerts import Alerts
 from tallystick.worker.task import Shared, Task
@@ -11,6 +13,19 @@ Condition = tuple[str, str, str]
 _OWN_KEYS = "^(lag|chore|payments):"
 # One failure is most often a lock that the chore gave way to.
 _CHORE_FAILURES = 3
+_SHOWN_PAYMENTS = 20
+_PAYMENT_PROBLEMS = {
+    "overdue": "overdue",
+    "unknown_outcome": "with an unknown outcome",
+    "conflicting_outcome": "with conflicting outcomes",
+}
+_STUCK_PAYMENTS = """
+    SELECT * FROM (
+        SELECT s.*, count(*) OVER (PARTITION BY problem) AS total,
+               row_number() OVER (PARTITION BY problem ORDER BY id) AS place
+        FROM ledger.stuck_payments s
+        WHERE problem <> 'unknown_outcome' OR created_at < now() - make_interval(secs => %s)) stuck
+    WHERE place <= %s ORDER BY problem, id"""
 
 
 class Watch(Task):
@@ -20,7 +35,7 @@ class Watch(Task):
         self._relays = relays
 
     def step(self) -> float:
-        conditions = [*self._lag(), *self._failing_chores()]
+        conditions = [*self._lag(), *self._stuck_payments(), *self._failing_chores()]
         statement = "SELECT key FROM ledger.alerts WHERE resolved_at IS NULL AND key ~ %s"
         ended = {row["key"] for row in self.ledger.query(statement, [_OWN_KEYS], repeatable=True)}
         redact = self.shared.source.redact
@@ -46,6 +61,18 @@ class Watch(Task):
                 detail += f"\nLast error: {relay.last_error}"
             summary = f"The relay to {name.removeprefix('relay:')} is over {limit:g} seconds behind"
             yield f"lag:{name}"[:255], summary, detail
+
+    def _stuck_payments(self) -> Iterator[Condition]:
+        # One alert for each kind: a rail that is down would otherwise send one for every payout.
+        limits = [self._settings.unknown_payment_seconds, _SHOWN_PAYMENTS]
+        stuck = self.ledger.query(_STUCK_PAYMENTS, limits, repeatable=True)
+        for problem, group in groupby(stuck, itemgetter("problem")):
+            payments = list(group)
+            total = payments[0]["total"]
+            line = "{direction} {id}: {amount} minor units of {currency}, account {account}, {status}"
+            lines = [*(line.format_map(payment) for payment in payments), "See ledger.stuck_payments."]
+            summary = f"{total} payment{'s' * (total > 1)} {_PAYMENT_PROBLEMS.get(problem, problem)}"
+            yield f"payments:{problem}", summary, "\n".join(lines)
 
     def _failing_chores(self) -> Iterator[Condition]:
         statement = "SELECT * FROM ledger.chore_failures WHERE failures >= %s"

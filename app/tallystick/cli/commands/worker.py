@@ -34,6 +34,7 @@ def command(database: Database, path: Path | None, check: bool, quiet: bool) -> 
         channels = [name for name in ("slack", "email") if getattr(config.alerts, name) is not None]
         click.echo("The configuration is valid.")
         click.echo(f"Destinations: {', '.join(config.destinations) or 'none'}")
+        click.echo(f"Rails: {', '.join(rail.name or 'all payouts' for rail in config.rails) or 'none'}")
         click.echo(f"Jobs: {', '.join(config.enabled_jobs)}")
         click.echo(f"Alerts: {', '.join(['log', *channels])}")
         return
