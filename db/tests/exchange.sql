@@ -4,7 +4,8 @@ CREATE FUNCTION legs(id bigint) RETURNS text LANGUAGE sql AS $$
 $$;
 CREATE FUNCTION id_of(text) RETURNS bigint LANGUAGE sql AS $$ SELECT id FROM ledger.transactions WHERE key = $1 $$;
 INSERT INTO ledger_private.api_keys (name, secret_hash, role, debit_branches, read_branches, created_at)
-VALUES ('app', sha256('secret'), 'writer', '{ann}', '{ann}', now());
+VALUES ('app', sha256('secret'), 'writer', '{ann}', '{ann}', now()),
+       ('other', sha256('other'), 'writer', '{bob}', NULL, now());
 
 SET ROLE ledger_admin;
 SELECT FROM unnest('{USD, EUR, JPY, KWD, GBP}'::text[]) code,
@@ -84,6 +85,10 @@ SELECT throws_ok($$SELECT ledger.exchange('x', 'ann:USD', 'ann:GBP', 100, 9)$$, 
 SELECT throws_ok($$SELECT ledger.exchange('x', 'ann:EUR', 'ann:USD', 100, effective_at => '2020-01-01 12:00')$$, '42501', NULL,
                  'nor pick a better one from the past');
 SELECT throws_ok($$SELECT ledger.fx_position()$$, '42501', NULL, 'nor see the position');
+SET tallystick.api_key = 'other';
+SELECT throws_ok($$SELECT ledger.reverse('x', id_of('own'), entries => '[{"account": "fees:fx:USD", "debit": 5},
+                                                                         {"account": "ann:USD", "credit": 5}]')$$,
+                 '42501', NULL, 'a key for another branch cannot refund the fee');
 RESET tallystick.api_key;
 
 RESET ROLE;

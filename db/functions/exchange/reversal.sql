@@ -25,9 +25,10 @@ END $$;
 
 -- The detail of a reversal of an exchange. Refuses entries that undo its two currencies at another rate.
 CREATE OR REPLACE FUNCTION ledger_private.exchange_reversal_detail(
-    terms jsonb, legs ledger_private.leg[], remaining ledger_private.leg[]
+    original ledger_private.journal, legs ledger_private.leg[], remaining ledger_private.leg[]
 ) RETURNS jsonb LANGUAGE plpgsql STABLE AS $$
 DECLARE
+    terms constant jsonb := original.detail;
     amount constant numeric := ledger_private.net_of(legs, ledger_private.fx_account(terms ->> 'debit_currency'));
     converted constant numeric := -ledger_private.net_of(legs, ledger_private.fx_account(terms ->> 'credit_currency'));
     share constant record := ledger_private.exchange_share(terms, amount, remaining);
@@ -39,5 +40,8 @@ BEGIN
         'amount', -amount, 'converted', -converted, 'spread', -share.spread, 'rate', terms -> 'rate',
         'fee', CASE WHEN (terms -> 'fee')::numeric = 0 THEN 0
                     ELSE -ledger_private.net_of(legs, ledger_private.fx_fee_account(terms ->> 'debit_currency')) END,
-        'house_accounts', terms -> 'house_accounts');
+        -- Only an API key that could have made the exchange may draw on the house to undo it.
+        'house_accounts', CASE WHEN ledger_private.in_branches(original.request ->> 'debit',
+                                                               (ledger_private.api_key()).debit_branches)
+                               THEN terms -> 'house_accounts' END);
 END $$;

@@ -101,7 +101,7 @@ BEGIN
                  ELSE coalesce(parsed.legs, remaining) END;
     PERFORM ledger_private.refuse_over_reversal(transaction_id, legs, remaining);
     RETURN ledger_private.post_legs(key, 'reverse', legs, request, subject,
-        CASE WHEN original.kind = 'exchange' THEN ledger_private.exchange_reversal_detail(original.detail, legs, remaining) END,
+        CASE WHEN original.kind = 'exchange' THEN ledger_private.exchange_reversal_detail(original, legs, remaining) END,
         description, reference, effective_at, metadata, reverses => transaction_id);
 END $$;
 COMMENT ON FUNCTION ledger.reverse IS

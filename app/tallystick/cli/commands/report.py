@@ -2,7 +2,8 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from datetime import UTC, date, datetime, time
 from typing import Any
 
@@ -11,38 +12,32 @@ import click
 from tallystick import Ledger
 from tallystick.amounts import format_amount
 from tallystick.cli.money_output import print_money, scales_of
-from tallystick.cli.options import with_ledger
+from tallystick.cli.options import Command, with_ledger
 from tallystick.cli.output import format_option
 from tallystick.client.exchange import FxPosition
 from tallystick.client.reports import AccountStatementLine, ReportLine, RollupLine, TrialBalanceLine
 
 
-class _Moment(click.ParamType):
+def _time_option(flag: str, name: str, time_of_day: time, help: str) -> Callable[[Command], Command]:
     """An ISO 8601 time, in UTC unless it has an offset. A bare date stands for `time_of_day` on it."""
 
-    name = "time"
+    def parse(context: click.Context, parameter: click.Parameter, text: str | None) -> datetime | None:
+        if text is None:
+            return None
+        with suppress(ValueError):
+            return datetime.combine(date.fromisoformat(text), time_of_day, UTC)
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(text)
+            return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+        raise click.BadParameter("expected a date or a time, such as 2024-12-31 or 2024-12-31T18:00+01:00")
 
-    def __init__(self, time_of_day: time) -> None:
-        self._time_of_day = time_of_day
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> datetime:
-        try:
-            return datetime.combine(date.fromisoformat(value), self._time_of_day, UTC)
-        except ValueError:
-            try:
-                moment = datetime.fromisoformat(value)
-            except ValueError:
-                self.fail(
-                    "expected a date or a time, such as 2024-12-31 or 2024-12-31T18:00+01:00", param, ctx
-                )
-        return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+    return click.option(flag, name, metavar="TIME", callback=parse, help=help)
 
 
-_START, _END = _Moment(time.min), _Moment(time.max)
-_at = click.option("--at", "effective_at", type=_END, help="Count what is effective by then.")
-_since = click.option("--from", "since", type=_START, help="The first day or moment of the period.")
-_until = click.option("--to", "until", type=_END, help="The last day or moment of the period.")
-_known_at = click.option("--known-at", type=_END, help="Count only what was posted by then.")
+_at = _time_option("--at", "effective_at", time.max, "Count what is effective by then.")
+_since = _time_option("--from", "since", time.min, "The first day or moment of the period.")
+_until = _time_option("--to", "until", time.max, "The last day or moment of the period.")
+_known_at = _time_option("--known-at", "known_at", time.max, "Count only what was posted by then.")
 _branch = click.option("--branch", metavar="NAME", help="Only this account and those below it.")
 _depth = click.option("--depth", type=click.IntRange(1, 255), help="Merge accounts below this many segments.")
 
