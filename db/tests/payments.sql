@@ -80,6 +80,8 @@ SELECT is(funds('alice') || ', ' || funds('debts:alice'), '100 100 0, 700 0 0', 
 SELECT ledger.start_deposit(name, name, 'bank', 300) FROM unnest('{bob, carol, dave}'::text[]) name;
 SELECT count(report(name, 'completed')) FROM unnest('{bob, carol, dave}'::text[]) name;
 SELECT ledger.start_payout('unsent', 'bob', 'bank', 10, expected_by => '2001-01-01');
+SELECT ledger.start_deposit('doomed', 'bob', 'bank', 70);
+SELECT count(report('doomed', 'held'));
 SELECT ledger.start_payout('last', 'carol', 'bank', 300);
 SELECT count(report('last', 'completed'));
 SELECT ledger.transfer('all', 'dave', 'shop', 300);
@@ -91,6 +93,8 @@ SELECT results_eq('SELECT id, problem FROM ledger.stuck_payments', $$VALUES (id_
 SELECT throws_ok($$SELECT ledger.start_deposit('k', 'bob', 'bank', 1)$$, 'TS007', NULL, 'a frozen account takes no new deposit');
 SELECT is((ledger.charge_back('back ' || name, id_of(name))).shortfall, 300::numeric, 'a chargeback posts on a wallet that is ' || state)
 FROM (VALUES ('bob', 'frozen'), ('carol', 'closed'), ('dave', 'empty')) wallet (name, state);
+SELECT throws_ok($$SELECT report('doomed', 'completed')$$, 'TS007', NULL, 'a deposit cannot complete on a frozen wallet');
+SELECT is((ledger.charge_back('never', id_of('doomed'))).shortfall, 0::numeric, 'and if charged back first leaves no debt');
 SELECT ledger.return_payment('homeless', id_of('last'));
 SELECT is(funds('unclaimed:carol'), '300 0 0', 'a payout returned to a closed account is kept for it');
 SELECT is(funds('bank'), '0 10 0', 'the bank agrees');

@@ -62,7 +62,8 @@ SELECT j.id, j.subject, j.kind AS change, j.posted_at AS at, j.key, j.actor, j.a
 FROM ledger_private.journal j
 WHERE j.entry_count = 0 AND j.subject IS NOT NULL AND split_part(j.kind, '.', 1) IN ('hold', 'escrow', 'payment')
   AND ((SELECT ledger_private.read_branches()) IS NULL
-       OR EXISTS (SELECT FROM ledger_private.readable_subjects s WHERE s.id::text = split_part(j.subject, ':', 2)));
+       OR EXISTS (SELECT FROM ledger_private.readable_subjects s
+                  WHERE s.id = substring(j.subject, ':([0-9]{1,18})$')::bigint));
 COMMENT ON VIEW ledger.state_changes IS 'The append-only history of holds, escrows and payments. detail is the state after.';
 
 CREATE OR REPLACE VIEW ledger.failed_sweeps AS

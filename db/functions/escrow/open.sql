@@ -21,11 +21,9 @@ $$;
 -- A reservation protects nothing in an account that may be overdrawn. The pool is locked.
 CREATE OR REPLACE FUNCTION ledger_private.require_pool(name text) RETURNS void
 LANGUAGE plpgsql AS $$
-DECLARE
-    pool constant ledger_private.accounts := ledger_private.find_account(name);
 BEGIN
     PERFORM ledger_private.require(
-        pool.kind = 'liability' AND (SELECT b.min_balance >= 0 FROM ledger_private.balances b WHERE b.account_id = pool.id),
+        (ledger_private.find_account(name)).kind = 'liability' AND (ledger_private.balance_row(name)).min_balance >= 0,
         'pool', 'must be a liability account that cannot go below zero');
 END $$;
 

@@ -47,6 +47,16 @@ BEGIN
     RETURN currencies[1];
 END $$;
 
+CREATE OR REPLACE FUNCTION ledger_private.balance_row(name text) RETURNS ledger_private.balances
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    account constant ledger_private.accounts := ledger_private.find_account(name);
+    state ledger_private.balances;
+BEGIN
+    SELECT * INTO state FROM ledger_private.balances b WHERE b.account_id = account.id;
+    RETURN state;
+END $$;
+
 CREATE OR REPLACE FUNCTION ledger_private.nonzero_legs(VARIADIC legs ledger_private.leg[]) RETURNS ledger_private.leg[]
 LANGUAGE sql IMMUTABLE AS $$
     SELECT ARRAY(SELECT l FROM unnest(legs) l WHERE l.amount <> 0)

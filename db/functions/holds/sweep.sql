@@ -59,7 +59,7 @@ DECLARE
 BEGIN
     RETURN CASE noun WHEN 'hold' THEN ledger_private.sweep_hold(id) ELSE ledger_private.sweep_escrow(id) END;
 EXCEPTION
-    WHEN lock_not_available OR transaction_rollback OR insufficient_privilege THEN
+    WHEN lock_not_available OR transaction_rollback THEN
         RETURN false;
     WHEN OTHERS THEN
         GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL;

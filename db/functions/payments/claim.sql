@@ -16,9 +16,8 @@ BEGIN
         SELECT * FROM ledger_private.payments p
         WHERE p.next_attempt_at <= moment AND (rail IS NULL OR p.rail = rail)
           -- Money must not leave a frozen account, and its completion could not be posted.
-          AND (p.sent OR NOT EXISTS (
-              SELECT FROM ledger_private.accounts a JOIN ledger_private.balances b ON b.account_id = a.id
-              WHERE a.name IN (p.account, p.clearing) AND b.status <> 'active'))
+          AND (p.sent OR ((ledger_private.balance_row(p.account)).status = 'active'
+                          AND (ledger_private.balance_row(p.clearing)).status = 'active'))
         ORDER BY p.next_attempt_at LIMIT least(max_rows, 1000) FOR UPDATE SKIP LOCKED
     LOOP
         UPDATE ledger_private.payments p SET attempts = p.attempts + 1, next_attempt_at = moment + lease

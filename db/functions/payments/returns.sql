@@ -5,10 +5,8 @@
 CREATE OR REPLACE FUNCTION ledger_private.room_for(name text, change numeric) RETURNS numeric
 LANGUAGE plpgsql AS $$
 DECLARE
-    account constant ledger_private.accounts := ledger_private.find_account(name);
-    state ledger_private.balances;
+    state constant ledger_private.balances := ledger_private.balance_row(name);
 BEGIN
-    SELECT * INTO state FROM ledger_private.balances b WHERE b.account_id = account.id;
     -- least() passes over the NULL of a missing limit.
     RETURN CASE WHEN state.status <> 'active' THEN 0 ELSE greatest(0, least(abs(change), CASE
         WHEN change < 0 THEN state.balance - state.held - state.min_balance
@@ -70,8 +68,15 @@ BEGIN
     -- Only a payment that completed can come back, so this message has overtaken that one.
     IF ledger_private.is_pending(payment) THEN
         payment.sent := true;
-        PERFORM ledger_private.advance_payment(payment, 'completed', NULL, NULL, NULL, effective_at);
         payment.reserved := false;
+        IF amount = payment.amount AND (ledger_private.balance_row(payment.account)).status <> 'active' THEN
+            -- Neither can be posted, and together they come to nothing.
+            PERFORM ledger_private.unreserve(payment_id, ledger_private.payment_legs(payment));
+            payment.status := status;
+            payment.reversed := amount;
+            RETURN ledger_private.payment_result(ledger_private.save_payment(payment, 'payment.' || status, key, request, reason));
+        END IF;
+        PERFORM ledger_private.advance_payment(payment, 'completed', NULL, NULL, NULL, effective_at);
     END IF;
 
     shortfall := amount - ledger_private.room_for(payment.account, -side * amount);
