@@ -68,6 +68,13 @@ SELECT results_eq('SELECT position::int FROM ledger.events(900, 1200)', 'SELECT 
 SELECT is_empty('SELECT * FROM ledger.verify()', 'the log verifies');
 SELECT is_empty('SELECT * FROM ledger.verify(1500)', 'also from the middle of a block');
 
+SELECT ledger.create_account('shop', 'USD');
+SELECT ledger.void('void', (ledger.hold('hold', 'wallets:alice', 'shop', 5)).id);
+SELECT ledger.dispute_escrow('dispute', (ledger.open_escrow('escrow', 'wallets:alice', 'shop', 5)).id);
+SELECT ledger.seal();
+SELECT is((SELECT accounts FROM ledger.events(2100) WHERE type = 'hold.voided'), '{wallets:alice,shop}', 'a hold''s events name its accounts');
+SELECT is((SELECT accounts[:2] FROM ledger.events(2100) WHERE type = 'escrow.disputed'), '{wallets:alice,shop}', 'and so do an escrow''s');
+
 RESET ROLE;
 SELECT throws_ok('DELETE FROM ledger_private.log_blocks', 'TS011', NULL, 'blocks cannot be deleted');
 INSERT INTO ledger_private.api_keys (name, secret_hash, role, read_branches, created_at)

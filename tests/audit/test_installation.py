@@ -38,6 +38,7 @@ ACTS = [
     ("ALTER TABLE ledger_private.journal ENABLE ROW LEVEL SECURITY", "table", "row-level"),
     ("CREATE RULE r AS ON INSERT TO ledger_private.outbox DO INSTEAD NOTHING", "table", "rule"),
     ("GRANT ledger_writer TO ledger_auditor", "role", "member of ledger_writer"),
+    ("GRANT ledger_reader TO ledger_writer WITH ADMIN OPTION", "role", "other options"),
     ("ALTER ROLE ledger_gateway INHERIT", "role", "INHERIT"),
 ]
 
@@ -47,7 +48,8 @@ def findings(connection):
 
 
 def test_each_change_to_the_installation_is_named(db):
-    for act, check, words in ACTS:
+    inherited = ("GRANT ledger_admin TO ledger_gateway WITH INHERIT TRUE", "role", "other options")
+    for act, check, words in [*ACTS, inherited] if db.info.server_version >= 160000 else ACTS:
         with db.transaction(force_rollback=True):
             db.execute(act)
             found = findings(db)

@@ -33,7 +33,9 @@ LANGUAGE sql STABLE SET quote_all_identifiers = off AS $$
     relations AS (SELECT c.* FROM schemas n JOIN pg_class c ON c.relnamespace = n.oid WHERE c.relkind NOT IN ('i', 'I')),
     roles AS (SELECT * FROM pg_roles WHERE rolname = ANY (ledger_private.ledger_roles())),
     memberships AS (
-        SELECT r.rolname::text AS member, m.roleid::regrole::text AS role, bool_or(m.admin_option) AS admin
+        SELECT r.rolname::text AS member, m.roleid::regrole::text AS role,
+               -- From PostgreSQL 16 each membership says for itself whether it is inherited.
+               bool_or(m.admin_option OR (to_jsonb(m) ->> 'inherit_option')::boolean = (r.rolname = 'ledger_gateway')) AS altered
         FROM roles r JOIN pg_auth_members m ON m.member = r.oid GROUP BY 1, 2),
     -- As db/roles.sql grants them.
     intended (member, role) AS (
@@ -66,7 +68,7 @@ LANGUAGE sql STABLE SET quote_all_identifiers = off AS $$
         ) t (applies, complaint) WHERE t.applies
         UNION ALL
         SELECT 'role', format(CASE WHEN m.role IS NULL THEN '%s is no longer a member of %s' WHEN i.role IS NULL
-                                   THEN '%s has been made a member of %s' ELSE '%s may grant %s to others' END, member, role)
-        FROM memberships m FULL JOIN intended i USING (member, role) WHERE m.role IS NULL OR i.role IS NULL OR m.admin)
+                                   THEN '%s has been made a member of %s' ELSE '%s is a member of %s with other options' END, member, role)
+        FROM memberships m FULL JOIN intended i USING (member, role) WHERE m.role IS NULL OR i.role IS NULL OR m.altered)
     SELECT check_name, NULL, NULL::bigint, detail FROM breaches ORDER BY 1, 4
 $$;

@@ -4,7 +4,9 @@ LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN nullif(ARRAY(
         SELECT a.name::text COLLATE "default"
-        FROM jsonb_path_query(jsonb_build_array(fields -> 'account', fields -> 'debit', fields -> 'credit', fields -> 'accounts'),
+        FROM jsonb_path_query(jsonb_build_array(fields -> 'account', fields -> 'debit', fields -> 'credit', fields -> 'payer',
+                                                fields -> 'seller', fields -> 'pool', fields -> 'fee_account',
+                                                fields -> 'clearing', fields -> 'accounts'),
                               'lax $[*] ? (@.type() == "string")') WITH ORDINALITY named (value, place)
         JOIN ledger_private.accounts a ON a.name = named.value #>> '{}'
         GROUP BY a.name ORDER BY min(named.place)), '{}');
@@ -76,7 +78,8 @@ BEGIN
             WHERE branches IS NULL OR ledger_private.in_branches(n.name, branches)
             GROUP BY n.name ORDER BY min(n.place)) AS accounts
         OFFSET 0) touched
-    WHERE branches IS NULL OR touched.accounts <> '{}'
+    WHERE branches IS NULL OR (touched.accounts <> '{}' AND (
+        j.entry_count > 0 OR split_part(j.kind, '.', 1) IN ('account', 'hold', 'escrow', 'payment')))
     ORDER BY p.position;
 END $$;
 
