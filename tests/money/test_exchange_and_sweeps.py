@@ -65,7 +65,7 @@ def test_racing_sweeps_move_each_unit_once(ledger, race):
     assert ledger.transfer_all("back", "bob", "ann:USD").amount == 10_000
 
 
-def test_a_dry_run_keeps_no_lock_in_its_callers_transaction(ledger, connect):
+def test_a_dry_run_keeps_no_account_lock_in_its_callers_transaction(ledger, connect):
     day = datetime(2024, 1, 1, tzinfo=UTC)
     trial = Ledger(connect("ledger_writer", autocommit=False)).dry_run(
         "transfer", key="k", debit="ann:USD", credit="bob", amount=7, effective_at=day

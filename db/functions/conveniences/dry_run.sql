@@ -1,4 +1,4 @@
--- A dry run makes the real call in a subtransaction, looks at what it did, and rolls it back. Its locks go with it.
+-- A dry run makes the real call in a subtransaction, looks at what it did, and rolls it back. Its account locks go with it.
 
 -- The query that calls a keyed public function with the fields of $1, one JSON object a row. Only names and types from
 -- the catalog reach its text.
@@ -15,7 +15,8 @@ BEGIN
       AND (p.proargnames[1] = 'key' OR p.proname = 'post_batch');
     PERFORM ledger_private.require(FOUND, 'operation', 'must name post_batch or a ledger function that takes a key');
     -- The call runs as the owner, so PostgreSQL would not check this itself.
-    IF NOT has_function_privilege(coalesce(nullif(current_setting('role'), 'none')::name, session_user), target.oid, 'EXECUTE') THEN
+    IF NOT has_function_privilege(coalesce(nullif(current_setting('role'), 'none')::name, session_user),
+                                  target.oid, 'EXECUTE') THEN
         PERFORM ledger_private.refuse('permission_denied', format('this role may not call ledger.%s', operation));
     END IF;
 
@@ -24,7 +25,8 @@ BEGIN
         ledger_private.fields_problem(coalesce(arguments, 'null'), 'arguments', '', '{}', '{}', names));
     PERFORM ledger_private.require(arguments ? name, name, 'is required')
     FROM unnest(names[:target.pronargs - target.pronargdefaults]) AS name;
-    SELECT string_agg(format('%I %s', a.name, format_type(a.type, NULL)), ', '), string_agg(format('%1$I => given.%1$I', a.name), ', ')
+    SELECT string_agg(format('%I %s', a.name, format_type(a.type, NULL)), ', '),
+           string_agg(format('%1$I => given.%1$I', a.name), ', ')
     INTO columns, passed
     FROM unnest(names, target.proargtypes::oid[]) AS a (name, type) WHERE arguments ? a.name;
 
@@ -34,8 +36,9 @@ BEGIN
         PERFORM ledger_private.raise_problem(
             ledger_private.invalid('arguments', 'has a value of the wrong type: ' || ledger_private.quoted(SQLERRM)));
     END;
-    RETURN format('SELECT coalesce(jsonb_agg(to_jsonb(answer)), ''[]'') FROM jsonb_to_record($1) AS given (%s), ledger.%I(%s) answer',
-                  columns, operation, passed);
+    RETURN format(
+        'SELECT coalesce(jsonb_agg(to_jsonb(answer)), ''[]'') FROM jsonb_to_record($1) AS given (%s), ledger.%I(%s) answer',
+        columns, operation, passed);
 END $$;
 
 CREATE OR REPLACE FUNCTION ledger.dry_run(operation text, arguments jsonb) RETURNS ledger.dry_run_result
@@ -50,13 +53,17 @@ BEGIN
     BEGIN
         EXECUTE call INTO answers USING arguments;
         written := ARRAY(
-            SELECT (a ->> 'id')::bigint FROM jsonb_array_elements(answers) a WHERE operation = 'post_batch' AND a -> 'replayed' = 'false'
+            SELECT (a ->> 'id')::bigint FROM jsonb_array_elements(answers) a
+            WHERE operation = 'post_batch' AND a -> 'replayed' = 'false'
             UNION ALL
-            SELECT j.id FROM ledger_private.journal j WHERE j.key = arguments ->> 'key' AND NOT answers @> '[{"replayed": true}]');
-        SELECT coalesce(jsonb_agg(jsonb_build_object('account', e.account, 'side', e.side, 'amount', e.amount, 'currency', e.currency)
+            SELECT j.id FROM ledger_private.journal j
+            WHERE j.key = arguments ->> 'key' AND NOT answers @> '[{"replayed": true}]');
+        SELECT coalesce(jsonb_agg(jsonb_build_object('account', e.account, 'side', e.side,
+                                                     'amount', e.amount, 'currency', e.currency)
                                   ORDER BY e.transaction_id, e.ordinal), '[]'), array_agg(DISTINCT e.account)
         INTO outcome.entries, touched FROM ledger.entries e WHERE e.transaction_id = ANY (written);
-        touched := touched || ARRAY[arguments ->> 'debit', arguments ->> 'credit', answers -> 0 ->> 'debit', answers -> 0 ->> 'credit'];
+        touched := touched || ARRAY[arguments ->> 'debit', arguments ->> 'credit',
+                                    answers -> 0 ->> 'debit', answers -> 0 ->> 'credit'];
         SELECT coalesce(jsonb_agg(to_jsonb(ledger.balance(a.name)) ORDER BY a.name), '[]') INTO outcome.balances
         FROM ledger_private.readable_accounts a WHERE a.name = ANY (touched);
 

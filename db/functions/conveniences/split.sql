@@ -12,7 +12,8 @@ BEGIN
     SELECT sum(w) INTO total FROM unnest(weights) AS w;
     PERFORM ledger_private.require(total > 0, 'weights', 'must not all be zero');
     RETURN ARRAY(
-        SELECT part.whole + (row_number() OVER (ORDER BY part.remainder DESC, w.place) <= amount - sum(part.whole) OVER ())::integer
+        SELECT part.whole + (row_number() OVER (ORDER BY part.remainder DESC, w.place)
+                             <= amount - sum(part.whole) OVER ())::integer
         FROM unnest(weights) WITH ORDINALITY AS w (weight, place)
         CROSS JOIN LATERAL (SELECT div(amount * w.weight, total), mod(amount * w.weight, total)) AS part (whole, remainder)
         ORDER BY w.place);
@@ -37,8 +38,10 @@ BEGIN
     IF jsonb_array_length(credits) > 999 THEN
         PERFORM ledger_private.raise_problem(ledger_private.invalid('credits', 'has more than 999 accounts', 'too_large'));
     END IF;
-    FOR share, label IN SELECT c.value, format('credits[%s]', c.ordinality - 1) FROM jsonb_array_elements(credits) WITH ORDINALITY c LOOP
-        PERFORM ledger_private.raise_problem(ledger_private.fields_problem(share, label, label || '.', '{account}', '{}', '{weight}'));
+    FOR share, label IN SELECT c.value, format('credits[%s]', c.ordinality - 1)
+                        FROM jsonb_array_elements(credits) WITH ORDINALITY c LOOP
+        PERFORM ledger_private.raise_problem(
+            ledger_private.fields_problem(share, label, label || '.', '{account}', '{}', '{weight}'));
         PERFORM ledger_private.require(share ->> 'account' IS NOT NULL, label || '.account', 'is required');
         PERFORM ledger_private.require(share ->> 'weight' ~ '^[0-9]{1,100}(\.[0-9]{1,100})?$', label || '.weight',
                                        'must be a number, zero or more');
@@ -53,7 +56,8 @@ BEGIN
 
     RETURN ledger_private.post_legs(key, 'split',
         ledger_private.leg(debit, amount)
-        || ARRAY(SELECT ledger_private.leg(p.account, -p.part) FROM unnest(accounts, parts) AS p (account, part) WHERE p.part > 0),
+        || ARRAY(SELECT ledger_private.leg(p.account, -p.part)
+                 FROM unnest(accounts, parts) AS p (account, part) WHERE p.part > 0),
         jsonb_build_object('debit', debit, 'amount', trunc(amount), 'accounts', accounts, 'weights', weights),
         NULL, NULL, description, reference, effective_at, metadata, one_currency => true);
 END $$;

@@ -56,7 +56,8 @@ BEGIN
 
     PERFORM ledger_private.raise_problem(coalesce(
         ledger_private.balance_problem(ARRAY[debited.currency, credited.currency], '{1, -1}', true),
-        CASE WHEN effective_at IS NOT NULL THEN ledger_private.period_problem(effective_at, ledger_private.pass_period_gate()) END));
+        CASE WHEN effective_at IS NOT NULL
+             THEN ledger_private.period_problem(effective_at, ledger_private.pass_period_gate()) END));
     amount := least(trunc(at_most),
         ledger_private.sweep_room(debit, debited.sign < 0, debited.sign < 0, at_most IS NOT NULL),
         ledger_private.sweep_room(credit, credited.sign > 0, credited.sign > 0 AND debited.sign > 0, at_most IS NOT NULL));

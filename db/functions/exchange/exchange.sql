@@ -46,7 +46,8 @@ DECLARE
     converted numeric;
 BEGIN
     IF debit_currency = credit_currency THEN
-        PERFORM ledger_private.refuse('currency_mismatch', format('an exchange needs two currencies, not %s twice', debit_currency),
+        PERFORM ledger_private.refuse('currency_mismatch',
+                                      format('an exchange needs two currencies, not %s twice', debit_currency),
                                       jsonb_build_object('currencies', ARRAY[debit_currency, credit_currency]));
     ELSIF own_rate IS NULL THEN
         market := ledger_private.fresh_rate(debit_currency, credit_currency, moment);
@@ -105,14 +106,17 @@ BEGIN
 END $$;
 
 -- The entries of an exchange, or with negative figures those of its reversal. A pair of zero is left out.
-CREATE OR REPLACE FUNCTION ledger_private.exchange_legs(request jsonb, terms jsonb, amount numeric, converted numeric, fee numeric)
-RETURNS ledger_private.leg[] LANGUAGE plpgsql STABLE AS $$
+CREATE OR REPLACE FUNCTION ledger_private.exchange_legs(
+    request jsonb, terms jsonb, amount numeric, converted numeric, fee numeric
+) RETURNS ledger_private.leg[] LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN ARRAY(
         SELECT l FROM unnest(
             ledger_private.transfer_legs(request ->> 'debit', ledger_private.fx_account(terms ->> 'debit_currency'), amount)
-            || ledger_private.transfer_legs(ledger_private.fx_account(terms ->> 'credit_currency'), request ->> 'credit', converted)
-            || ledger_private.transfer_legs(request ->> 'debit', ledger_private.fx_fee_account(terms ->> 'debit_currency'), fee)) l
+            || ledger_private.transfer_legs(ledger_private.fx_account(terms ->> 'credit_currency'),
+                                            request ->> 'credit', converted)
+            || ledger_private.transfer_legs(request ->> 'debit',
+                                            ledger_private.fx_fee_account(terms ->> 'debit_currency'), fee)) l
         WHERE l.amount <> 0);
 END $$;
 
@@ -135,7 +139,8 @@ BEGIN
         ledger_private.figure_problem(fee, 'fee'), ledger_private.notes_problem(description, reference, effective_at, metadata)));
     PERFORM ledger_private.require(fee >= 0, 'fee', 'must not be negative');
     PERFORM ledger_private.require_rate(rate) WHERE rate IS NOT NULL;
-    PERFORM ledger_private.raise_problem(ledger_private.branch_problem(debit, (ledger_private.api_key()).debit_branches, 'debit'));
+    PERFORM ledger_private.raise_problem(
+        ledger_private.branch_problem(debit, (ledger_private.api_key()).debit_branches, 'debit'));
     request := jsonb_strip_nulls(jsonb_build_object(
         'debit', debit, 'credit', credit, 'amount', trunc(amount), 'rate', trim_scale(rate), 'fee', trunc(fee)));
 
@@ -150,8 +155,10 @@ BEGIN
     credit_currency := (ledger_private.find_account(credit)).currency;
     house_accounts := array_remove(ARRAY[ledger_private.fx_account(debit_currency), ledger_private.fx_account(credit_currency),
                                          CASE WHEN fee > 0 THEN ledger_private.fx_fee_account(debit_currency) END], NULL);
-    PERFORM ledger_private.require(debit <> ALL (house_accounts), 'debit', 'must not be an account that the exchange passes through');
-    PERFORM ledger_private.require(credit <> ALL (house_accounts), 'credit', 'must not be an account that the exchange passes through');
+    PERFORM ledger_private.require(debit <> ALL (house_accounts), 'debit',
+                                   'must not be an account that the exchange passes through');
+    PERFORM ledger_private.require(credit <> ALL (house_accounts), 'credit',
+                                   'must not be an account that the exchange passes through');
     terms := ledger_private.exchange_terms(debit_currency, credit_currency, amount, rate, effective_at)
              || jsonb_build_object('fee', trunc(fee), 'house_accounts', house_accounts);
     PERFORM ledger_private.require_right_to_rate(terms, effective_at IS NOT NULL);

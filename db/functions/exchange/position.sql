@@ -22,7 +22,8 @@ BEGIN
                 THEN ledger_private.convert_amount(-s.net, market.numerator, market.denominator, s.currency, valued_in) END
     FROM ledger_private.account_sums(effective_at, known_at, 'fx') s
     LEFT JOIN dealt d ON d.currency = s.currency
-    CROSS JOIN ledger_private.market_rate_at(s.currency, valued_in, coalesce(effective_at, ledger_private.clock()), known_at) market
+    CROSS JOIN ledger_private.market_rate_at(s.currency, valued_in,
+                                             coalesce(effective_at, ledger_private.clock()), known_at) market
     WHERE s.name = ledger_private.fx_account(s.currency)
     ORDER BY s.currency COLLATE "C";
 END $$;

@@ -100,7 +100,8 @@ BEGIN
                     r.expires_at)::ledger.exchange_quote
             FROM ledger_private.rates r WHERE r.id = (terms -> 'rate_id')::bigint);
 END $$;
-COMMENT ON FUNCTION ledger.quote_exchange IS 'What ledger.exchange would give for an amount at the published rate. It reserves nothing.';
+COMMENT ON FUNCTION ledger.quote_exchange IS
+    'What ledger.exchange would give for an amount at the published rate. It reserves nothing.';
 GRANT EXECUTE ON FUNCTION ledger.quote_exchange TO ledger_reader;
 
 CREATE OR REPLACE FUNCTION ledger_private.verify_rates(after_id bigint) RETURNS SETOF ledger.finding

@@ -29,7 +29,8 @@ DECLARE
 BEGIN
     -- PREPARE TRANSACTION may hand a lock to a holder of another name, which the second round waits for.
     FOREACH prepared_only IN ARRAY ARRAY[false, true] LOOP
-        SELECT array_agg(f.holder) INTO holders FROM ledger_private.postings_in_flight() f WHERE f.pid IS NULL OR NOT prepared_only;
+        SELECT array_agg(f.holder) INTO holders FROM ledger_private.postings_in_flight() f
+        WHERE f.pid IS NULL OR NOT prepared_only;
         WHILE holders IS NOT NULL LOOP
             PERFORM pg_sleep(0.01);
             SELECT array_agg(f.holder), array_agg(f.pid) INTO holders, pids

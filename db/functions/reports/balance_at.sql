@@ -80,7 +80,8 @@ BEGIN
     posted := CASE WHEN effective_at >= least(known_at, head.posted_at) THEN known
                    ELSE ledger_private.version_at(account_id, effective_at, known) END;
     IF posted > 0 THEN
-        SELECT e.balance_after * sign INTO net FROM ledger_private.entries e WHERE e.account_id = account_id AND e.version = posted;
+        SELECT e.balance_after * sign INTO net FROM ledger_private.entries e
+        WHERE e.account_id = account_id AND e.version = posted;
     END IF;
 
     -- Nothing needs moving when all that is known was posted by then, and no entry is dated later.

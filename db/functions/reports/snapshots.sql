@@ -13,7 +13,8 @@ BEGIN
               WHERE s.account_id = account_id AND s.version > last_version - span AND s.version <= last_version OFFSET 0) e
         WHERE e.effective_at IS NOT NULL
         GROUP BY e.effective_at WINDOW by_time AS (ORDER BY e.effective_at))
-    SELECT account_id, last_version, min(r.moment), span, array_agg(r.moment ORDER BY r.moment), array_agg(r.total ORDER BY r.moment)
+    SELECT account_id, last_version, min(r.moment), span,
+           array_agg(r.moment ORDER BY r.moment), array_agg(r.total ORDER BY r.moment)
     FROM running r GROUP BY r.day, r.page;
 END $$;
 
@@ -54,7 +55,8 @@ DECLARE
     waits boolean;
     covered bigint;
 BEGIN
-    SELECT b.version - b.version % smallest, EXISTS (SELECT FROM ledger_private.waiting_entries w WHERE w.account_id = b.account_id)
+    SELECT b.version - b.version % smallest,
+           EXISTS (SELECT FROM ledger_private.waiting_entries w WHERE w.account_id = b.account_id)
     INTO complete, waits FROM ledger_private.balances b WHERE b.account_id = progress.account_id;
     covered := greatest(progress.version, complete);
     PERFORM FROM ledger_private.entries e WHERE e.account_id = progress.account_id AND e.effective_at IS NOT NULL
@@ -103,7 +105,8 @@ BEGIN
     account := ledger_private.find_account(name, 'read');
     -- Waits for the chore, and fails a snapshot that would miss what it wrote.
     UPDATE ledger_private.snapshot_cursor c SET position = c.position WHERE c.only_row;
-    INSERT INTO ledger_private.snapshot_progress VALUES (account.id) ON CONFLICT (account_id) DO UPDATE SET version = 0, due = true;
+    INSERT INTO ledger_private.snapshot_progress VALUES (account.id)
+    ON CONFLICT (account_id) DO UPDATE SET version = 0, due = true;
     DELETE FROM ledger_private.snapshots s WHERE s.account_id = account.id;
     RETURN ledger_private.record_account_change('account.snapshots_rebuilt', name, reason, '{}');
 END $$;
@@ -129,16 +132,19 @@ BEGIN
     LOOP
         IF account.covered > account.version OR account.covered % (ledger_private.snapshot_spans())[1] <> 0 THEN
             RETURN NEXT ('snapshots'::text, account.name, NULL,
-                         format('snapshots claim to cover %s of its %s versions', account.covered, account.version))::ledger.finding;
+                         format('snapshots claim to cover %s of its %s versions',
+                                account.covered, account.version))::ledger.finding;
             CONTINUE;
         END IF;
         from_version := CASE WHEN after_id = 0 THEN 0 ELSE (
             SELECT min(later.version) - 1 FROM (SELECT e.version FROM ledger_private.entries e
-                                                WHERE e.account_id = account.id AND e.transaction_id > after_id OFFSET 0) later) END;
+                                                WHERE e.account_id = account.id
+                                                  AND e.transaction_id > after_id OFFSET 0) later) END;
         SELECT min(last_version) INTO damaged
         FROM (SELECT s.* FROM ledger_private.spans_ending(from_version, account.covered) c
               CROSS JOIN ledger_private.span_snapshots(account.id, c.span, c.last_version) s) worked_out
-        FULL JOIN (SELECT * FROM ledger_private.snapshots s WHERE s.account_id = account.id AND s.last_version > from_version) stored
+        FULL JOIN (SELECT * FROM ledger_private.snapshots s
+                   WHERE s.account_id = account.id AND s.last_version > from_version) stored
             USING (last_version, span, starts_at)
         WHERE (worked_out.moments, worked_out.totals) IS DISTINCT FROM (stored.moments, stored.totals);
         IF damaged IS NOT NULL THEN

@@ -33,7 +33,8 @@ BEGIN
     PERFORM ledger_private.require((since > until) IS NOT TRUE, 'since', 'must not be after the end of the period');
     IF branch IS NOT NULL AND NOT EXISTS (SELECT FROM ledger.list_accounts(branch, max_rows => 1)) THEN
         PERFORM ledger_private.raise_problem(coalesce(
-            ledger_private.branch_problem(branch, ledger_private.read_branches(), 'read'), ledger_private.no_such_account(branch)));
+            ledger_private.branch_problem(branch, ledger_private.read_branches(), 'read'),
+            ledger_private.no_such_account(branch)));
     END IF;
 END $$;
 
