@@ -92,6 +92,15 @@ def test_relay_lag_raises_an_alert_that_ends_when_it_catches_up(books, start_wor
     assert titles(slack) == [f"[Tallystick] {summary}", f"[Tallystick] Resolved: {summary}"]
 
 
+def test_a_sealer_that_never_commits_raises_an_alert(books, connect, start_worker, receiver):
+    slack, forgetful = receiver(), connect(autocommit=False)
+    forgetful.execute("SELECT ledger.seal()")
+    start_worker(to_slack(slack, "relay_lag_seconds = 0.2"))
+    assert wait_until(lambda: titles(slack)) == ["[Tallystick] Events are not being sealed"]
+    forgetful.rollback()
+    wait_until(lambda: "[Tallystick] Resolved: Events are not being sealed" in titles(slack))
+
+
 def test_a_stuck_payment_raises_an_alert_that_ends_with_its_outcome(books, start_worker, receiver):
     slack = receiver()
     soon = datetime.now(UTC) + timedelta(seconds=1)

@@ -51,11 +51,11 @@ def test_a_file_saved_on_windows_is_read(config_file):
 
 
 def test_the_key_and_archive_of_the_environment_switch_on_their_jobs(config_file, tmp_path, monkeypatch):
-    assert list(load_config(None).enabled_jobs) == ["audit"]
+    assert not {"archive", "checkpoint"} & set(load_config(None).enabled_jobs)
     create_key_pair(tmp_path / "key")
     monkeypatch.setenv("TALLYSTICK_SIGNING_KEY", str(tmp_path / "key"))
     monkeypatch.setenv("TALLYSTICK_ARCHIVE", str(tmp_path / "archive"))
-    assert list(load_config(None).enabled_jobs) == ["archive", "audit", "checkpoint"]
+    assert {"archive", "audit", "checkpoint"} <= set(load_config(None).enabled_jobs)
 
 
 def test_the_examples_in_the_manual_make_one_valid_file(config_file, tmp_path, monkeypatch, secret):

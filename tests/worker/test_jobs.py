@@ -46,16 +46,17 @@ def test_a_failed_job_is_retried_with_an_alert_that_hides_its_secret(ledger, sta
         token: Secret
 
     def flaky(run):
+        token = run.settings.token.get_secret_value()
         if run.attempt == 1:
-            raise RuntimeError(f"cannot use {run.settings.token.get_secret_value()}\0")
-        return {"role": run.ledger.query("SELECT current_user")[0]["current_user"]}
+            raise RuntimeError(f"cannot use {token}\0")
+        return {"role": run.ledger.query("SELECT current_user")[0]["current_user"], "used": [token]}
 
     only_job(Job(flaky, Settings, every=timedelta(seconds=1)))
     start_worker('[jobs.sample]\ntoken = "hunter2-hunter2"\n')
     wait_until(lambda: len(runs(ledger, "sample")) >= 2)
     failed, retried, *_ = runs(ledger, "sample")
     assert failed["error"] == "RuntimeError: cannot use [secret]\\u0000"
-    assert (retried["attempt"], retried["result"]) == (2, {"role": "ledger_worker"})
+    assert (retried["attempt"], retried["result"]) == (2, {"role": "ledger_worker", "used": ["[secret]"]})
     [alert] = ledger.query("SELECT * FROM ledger.alerts")
     assert (alert["key"], alert["detail"]) == ("job:sample", failed["error"])
     assert alert["resolved_at"] is not None

@@ -114,3 +114,18 @@ def test_a_worker_killed_in_the_middle_of_a_payout_leaves_it_to_be_posted_once(
     reaches(books, payment, "completed")
     assert funds() == (900, 0)
     assert [request.headers["idempotency-key"] for request in rail.requests[:2]] == ["once", "once"]
+
+
+def test_a_payout_is_not_repeated_while_its_account_is_frozen(books, start_worker, receiver, funds):
+    def freeze(request):
+        books.call("freeze_account", name="wallets:alice", reason="fraud")
+        return 200, {"status": "completed"}
+
+    rail = receiver(freeze)
+    payment = pay_out(books, "p")
+    start_worker(f'[rail]\nurl = "{rail.url}"\n')
+    wait_until(lambda: books.query("SELECT FROM ledger.state_changes WHERE reason LIKE 'not sent again%'"))
+    assert (len(rail.requests), funds()) == (1, (1000, 100))
+    rail.answer = lambda request: (200, {"status": "completed"})
+    books.call("unfreeze_account", name="wallets:alice", reason="cleared")
+    reaches(books, payment, "completed")

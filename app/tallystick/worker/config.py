@@ -35,7 +35,7 @@ class Config(Section):
     worker: Pace = Pace()
     destinations: dict[Name, AnyDestination] = {}  # noqa: RUF012 (pydantic copies it)
     rails: list[Rail] = Field([], alias="rail")
-    proof: Proof = Field({}, validate_default=True)  # type: ignore[assignment]
+    proof: Proof = Field({}, validate_default=True)
     smtp: Smtp | None = None
     alerts: Alerts = Alerts()
     jobs: dict[str, dict[str, Any]] = Field({}, repr=False)

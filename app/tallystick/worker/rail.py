@@ -33,15 +33,8 @@ class Rail(Endpoint):
     previous_secret: SigningSecret | None = None
     concurrency: Annotated[int, Field(ge=1, le=16, strict=True)] = 4
 
-    def ask(self, payout: Row) -> Mapping[str, Any]:
+    def request(self, payout: Row, *, inquiry: bool = False) -> Mapping[str, Any]:
         """The rail's word on a payout. Every request for it has the same key and the same body."""
-        if payout["action"] == "inquire" and self.inquiry_url is not None:
-            answer = self._request(payout, inquiry=True)
-            if answer.get("status") != "not_found":
-                return answer
-        return self._request(payout, inquiry=False)
-
-    def _request(self, payout: Row, *, inquiry: bool) -> Mapping[str, Any]:
         fields = {name: payout[name] for name in _FIELDS}
         # As digits, since many JSON readers would round a large number.
         body = exact_json.dumps({**fields, "amount": str(payout["amount"])}).encode()
@@ -91,7 +84,7 @@ class Payouts(Task):
     def _settle(self, payout: Row) -> None:
         try:
             try:
-                self._record(payout, **self._outcome(self._rail.ask(payout)))
+                self._record(payout, **self._outcome(self._ask(payout)))
             except Unavailable:
                 raise
             except (Failure, LedgerError) as error:
@@ -105,6 +98,20 @@ class Payouts(Task):
         finally:
             self._under_way.discard(threading.current_thread())
             self.wake.set()
+
+    def _ask(self, payout: Row) -> Mapping[str, Any]:
+        if payout["action"] == "inquire":
+            if self._rail.inquiry_url is not None:
+                said = self._rail.request(payout, inquiry=True)
+                if said.get("status") != "not_found":
+                    return said
+            # The rail may never have had it, and then a repeat would take money from a frozen account.
+            statement = (
+                "SELECT name, status FROM ledger.accounts WHERE name IN (%s, %s) AND status <> 'active'"
+            )
+            if halted := self.ledger.query(statement, [payout["account"], payout["clearing"]]):
+                raise Failure("not sent again while account {name} is {status}".format_map(halted[0]))
+        return self._rail.request(payout)
 
     def _outcome(self, said: Mapping[str, Any]) -> dict[str, str | None]:
         status = said.get("status")

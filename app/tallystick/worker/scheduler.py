@@ -45,11 +45,17 @@ class JobRunner(Task):
         ledger = self.ledger.with_settings({"idle_in_transaction_session_timeout": "1h"})
         try:
             run = Run(ledger, self._settings, self._config, stopping=self.shared.stopping, **slot)
-            result = self.shared.source.redact(exact_json.dumps(self._job.run(run) or {}))
-            outcome = {"result": exact_json.loads(result.replace("\\u0000", "\\ufffd"))}
+            result = self._redacted(exact_json.loads(exact_json.dumps(self._job.run(run) or {})))
         except Exception as error:
             described = self.shared.source.describe(error)
             log.error("%s: attempt %d failed: %s", self.name, slot["attempt"], described)
             return {"error": described}
-        log.info("%s: done: %s", self.name, result[:500])
-        return outcome
+        log.info("%s: done: %s", self.name, exact_json.dumps(result)[:500])
+        return {"result": result}
+
+    def _redacted(self, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {self._redacted(name): self._redacted(item) for name, item in value.items()}
+        if isinstance(value, list):
+            return [self._redacted(item) for item in value]
+        return self.shared.source.redact(value) if isinstance(value, str) else value

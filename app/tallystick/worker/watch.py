@@ -33,9 +33,10 @@ class Watch(Task):
         super().__init__("watch", shared)
         self._settings = settings
         self._relays = relays
+        self._stale_at_position: int | None = None
 
     def step(self) -> float:
-        conditions = [*self._lag(), *self._stuck_payments(), *self._failing_chores()]
+        conditions = [*self._stalled_log(), *self._lag(), *self._stuck_payments(), *self._failing_chores()]
         statement = "SELECT key FROM ledger.alerts WHERE resolved_at IS NULL AND key ~ %s"
         ended = {row["key"] for row in self.ledger.query(statement, [_OWN_KEYS], repeatable=True)}
         redact = self.shared.source.redact
@@ -45,6 +46,16 @@ class Watch(Task):
         for key in ended:
             self.ledger.value("resolve_alert", key=key)
         return self._settings.check_seconds
+
+    def _stalled_log(self) -> Iterator[Condition]:
+        """Events that are not sealed show in no relay's lag."""
+        [status] = self.ledger.query("SELECT * FROM ledger.log_status", repeatable=True)
+        stale = status["unsealed_seconds"] > self._settings.relay_lag_seconds
+        # A late commit is old when it first shows, so the log must also stand still between two checks.
+        if stale and status["position"] == self._stale_at_position:
+            hint = "A transaction that called ledger.seal() or ledger.run_due_work() may still be open."
+            yield "lag:seal", "Events are not being sealed", f"{status['unsealed']} events wait. {hint}"
+        self._stale_at_position = status["position"] if stale else None
 
     def _lag(self) -> Iterator[Condition]:
         # Every relay's cursor, configured here or not: one that no worker serves is the worst lag of all.

@@ -1,5 +1,10 @@
 -- A slot stays owed until a run for it succeeds, so neither a stopped worker nor a killed one loses it.
 
+CREATE OR REPLACE FUNCTION ledger_private.job_is_due(schedule ledger_private.schedules) RETURNS boolean
+LANGUAGE sql AS $$
+    SELECT schedule.requested OR schedule.enabled AND coalesce(schedule.retry_at, schedule.due_at) <= clock_timestamp()
+$$;
+
 CREATE OR REPLACE FUNCTION ledger_private.count_job_failure(job text, error text, wait boolean) RETURNS void
 LANGUAGE plpgsql AS $$
 #variable_conflict use_variable
@@ -23,6 +28,11 @@ DECLARE
     slot timestamptz;
     later timestamptz;
 BEGIN
+    -- Nearly every call ends here, before a row lock would make it write to disk.
+    IF EXISTS (SELECT FROM ledger_private.schedules s WHERE s.job = job AND NOT ledger_private.job_is_due(s))
+       AND NOT EXISTS (SELECT FROM ledger_private.job_runs r WHERE r.job = job AND r.status = 'running') THEN
+        RETURN;
+    END IF;
     schedule := ledger_private.lock_schedule(job);
     SELECT w.name INTO worker FROM ledger_private.duties d JOIN ledger_private.workers w ON w.id = d.worker_id
     WHERE d.name = 'job:' || job AND w.id = worker_id;
@@ -38,7 +48,7 @@ BEGIN
         PERFORM ledger_private.count_job_failure(job, 'The worker stopped while running it.', wait => schedule.failures >= 2);
         schedule := ledger_private.lock_schedule(job);
     END IF;
-    IF NOT (schedule.requested OR schedule.enabled AND coalesce(schedule.retry_at, schedule.due_at) <= clock_timestamp()) THEN
+    IF NOT ledger_private.job_is_due(schedule) THEN
         RETURN;
     END IF;
 
