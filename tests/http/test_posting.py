@@ -8,7 +8,9 @@ from tests.support import run_together
 
 
 def transfer(caller, debit, credit, amount, key=None, query="", **notes):
-    return caller.post(f"/v1/transfers{query}", {"debit": debit, "credit": credit, "amount": amount, **notes}, key)
+    return caller.post(
+        f"/v1/transfers{query}", {"debit": debit, "credit": credit, "amount": amount, **notes}, key
+    )
 
 
 def balances(answer):
@@ -89,12 +91,16 @@ def test_a_reversal_and_a_batch_take_the_sql_argument_names(admin, wallet):
     atomic = admin.post("/v1/batches", {"items": items, "atomic": True}).json
     assert (atomic["code"], atomic["facts"]["item"]) == ("insufficient_funds", 2)
     results = admin.post("/v1/batches", {"items": items}).json["data"]
-    assert [(row["replayed"], row["error"]) for row in results] == [(False, None), (False, "insufficient_funds")]
+    assert [(row["replayed"], row["error"]) for row in results] == [
+        (False, None),
+        (False, "insufficient_funds"),
+    ]
     assert admin.post("/v1/batches", {"items": items[:1]}).headers["Idempotent-Replayed"] == "true"
 
 
 @pytest.mark.parametrize(
-    "name", ["Assets:Wells Fargo", "a/b", "/a//b/", "x/balance", "100%", "a%2Fb", "счёт:日本 💶", "q?#+&", ".."]
+    "name",
+    ["Assets:Wells Fargo", "a/b", "/a//b/", "x/balance", "100%", "a%2Fb", "счёт:日本 💶", "q?#+&", ".."],
 )
 def test_any_account_name_works_in_a_path(admin, name):
     assert admin.post("/v1/accounts", {"name": name, "currency": "USD"}).status_code == 201
@@ -140,10 +146,14 @@ def test_history_and_views_are_paged_too(admin, wallet):
 
 def test_transactions_are_found_by_key_reference_and_time_in_any_offset(admin, wallet):
     alice = wallet()
-    posted = transfer(admin, "bank", alice, 1, alice, reference="inv 7", effective_at="2020-03-01T02:00:00+04:00")
+    posted = transfer(
+        admin, "bank", alice, 1, alice, reference="inv 7", effective_at="2020-03-01T02:00:00+04:00"
+    )
 
     def found(query):
-        return [row["id"] for row in admin.get(f"/v1/transactions?{query}").json["data"]] == [posted.json["id"]]
+        return [row["id"] for row in admin.get(f"/v1/transactions?{query}").json["data"]] == [
+            posted.json["id"]
+        ]
 
     assert found(f"key={alice}")
     assert found("reference=inv+7")

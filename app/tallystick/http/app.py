@@ -37,7 +37,7 @@ def create_app(settings: Settings | str) -> Flask:
         app.add_url_rule(rule, f"{route.method} {route.path}", _view(api, route), methods=[route.method])
     app.register_blueprint(operations(api))
     if importlib.util.find_spec("tallystick.console"):
-        app.register_blueprint(importlib.import_module("tallystick.console").blueprint)
+        importlib.import_module("tallystick.console").register_console(app, api.writes.client())
     app.register_error_handler(Exception, _report)
     observed = Observed(_keeping_escapes(app.wsgi_app), api.metrics, api.settings.access_log)
     app.wsgi_app = observed  # type: ignore[method-assign]

@@ -69,7 +69,9 @@ class Catalog:
 
     def _view(self, row: dict[str, Any]) -> Signature:
         columns = self.row_types[row["name"]]
-        return Signature(row["comment"] or "", row["roles"], {}, frozenset(), row["name"], columns, True, False)
+        return Signature(
+            row["comment"] or "", row["roles"], {}, frozenset(), row["name"], columns, True, False
+        )
 
     def _function(self, row: dict[str, Any]) -> Signature:
         parameters = row["parameters"] or []

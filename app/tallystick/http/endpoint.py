@@ -65,10 +65,15 @@ class Endpoint:
     def _arguments(self) -> tuple[Columns, set[str]]:
         route, signature = self.route, self.signature
         if isinstance(route, Custom):
-            return dict.fromkeys([*self.placeholders, *route.types], "text"), {*self.placeholders, *route.required}
+            return dict.fromkeys([*self.placeholders, *route.types], "text"), {
+                *self.placeholders,
+                *route.required,
+            }
         if isinstance(route, View):
             matched = {name: signature.columns[name] for name in (*self.placeholders, *route.filters)}
-            return {**matched, "after": signature.columns[route.order], "max_rows": "int4"}, {*self.placeholders}
+            return {**matched, "after": signature.columns[route.order], "max_rows": "int4"}, {
+                *self.placeholders
+            }
         fields = {argument: placeholder for placeholder, argument in route.rename.items()}
         arguments = {fields.get(name, name): kind for name, kind in signature.arguments.items()}
         if self.keyed:
@@ -138,7 +143,9 @@ def parameter(name: str, value: object) -> bytes | None:
 
 
 def _view_page(route: View, values: dict[str, str]) -> str:
-    conditions = [f'"{name}" = {value}' for name, value in values.items() if name not in ("after", "max_rows")]
+    conditions = [
+        f'"{name}" = {value}' for name, value in values.items() if name not in ("after", "max_rows")
+    ]
     if "after" in values:
         conditions.append(f'"{route.order}" {"<" if route.descending else ">"} {values["after"]}')
     return (

@@ -91,7 +91,12 @@ def json_array(items: dict[str, Any]) -> Any:
 def record(required: dict[str, Any], optional: dict[str, Any]) -> dict[str, Any]:
     """The schema of an object with these members and no others."""
     properties = {**required, **optional}
-    return {"type": "object", "properties": properties, "required": [*required], "additionalProperties": False}
+    return {
+        "type": "object",
+        "properties": properties,
+        "required": [*required],
+        "additionalProperties": False,
+    }
 
 
 TEXT = {"type": "string"}

@@ -2,7 +2,6 @@
 
 import logging
 import random
-import threading
 import time
 from collections.abc import Callable
 from typing import Any
@@ -34,8 +33,20 @@ _SILENCE_SECONDS = 3
 _REPLICA_WAIT_SECONDS = 0.25
 
 
+class _LazyPool(ConnectionPool[Any]):
+    """Opens on first use, which under gunicorn is after the fork."""
+
+    _used = False
+
+    def getconn(self, timeout: float | None = None) -> Any:
+        if not self._used:
+            self.open()
+            self._used = True
+        return super().getconn(timeout)
+
+
 class Lane:
-    """One pool. It is opened on first use, which under gunicorn is after the fork."""
+    """One pool, and the calls made through it."""
 
     def __init__(
         self, url: str, size: int, settings: Settings, on_wait: Callable[[float], None], *, name: str
@@ -46,9 +57,13 @@ class Lane:
         self._lock_timeout = _milliseconds(settings.statement_timeout_seconds)
         conninfo = normalize_url(url)
         options = conninfo_to_dict(conninfo)
-        if name != "replica" and "," in str(options.get("host", "")) and "target_session_attrs" not in options:
+        if (
+            name != "replica"
+            and "," in str(options.get("host", ""))
+            and "target_session_attrs" not in options
+        ):
             conninfo = make_conninfo(conninfo, target_session_attrs="read-write")
-        self._connections: ConnectionPool[Any] = ConnectionPool(
+        self._connections = _LazyPool(
             conninfo,
             connection_class=PipelineConnection,
             kwargs={"autocommit": True, "prepare_threshold": None},
@@ -64,8 +79,6 @@ class Lane:
         )
         self._wait_seconds = _REPLICA_WAIT_SECONDS if name == "replica" else settings.pool_timeout_seconds
         self._pool = Pool(self._connections, size, self._wait_seconds)
-        self._opening = threading.Lock()
-        self._opened = False
 
     def call(self, secret: bytes, statement: Statement | None, seconds: float) -> list[PGresult]:
         """Authenticate, take the key's role and run the statement. The first result holds the key's name."""
@@ -80,16 +93,12 @@ class Lane:
 
     def client(self) -> Ledger:
         """A client with the rights of the server's own login."""
-        self._open()
         return Ledger(self._connections, retries=_ATTEMPTS, timeout=self._wait_seconds)
 
     def close(self) -> None:
-        self._opened = True
         self._connections.close()
 
     def _run(self, statements: tuple[Statement, ...], seconds: float) -> list[PGresult]:
-        if not self._opened:
-            self._open()
         asked = time.perf_counter()
         try:
             with self._pool.lend() as connection:
@@ -102,12 +111,6 @@ class Lane:
             raise Unavailable("no database connection is free") from None
         except psycopg.Error as error:
             raise _named(error) from error
-
-    def _open(self) -> None:
-        with self._opening:
-            if not self._opened:
-                self._connections.open()
-                self._opened = True
 
 
 def _configure(connection: psycopg.Connection[Any]) -> None:

@@ -110,7 +110,9 @@ def _operation(endpoint: Endpoint, catalog: Catalog) -> Schema:
         content = {route.upload: {"schema": {"type": "string", "format": "binary"}}}
         operation["requestBody"] = {"required": True, "content": content}
     operation["parameters"] = parameters + _options(endpoint)
-    operation["responses"] = {"201" if route.created else "200": _success(endpoint, catalog)} | _refs(_STATUSES)
+    operation["responses"] = {"201" if route.created else "200": _success(endpoint, catalog)} | _refs(
+        _STATUSES
+    )
     return operation
 
 
@@ -133,7 +135,9 @@ def _options(endpoint: Endpoint) -> list[Schema]:
     options = [_parameter(name, "query", schema, about=about) for has, name, schema, about in offered if has]
     if endpoint.keyed:
         key = {"type": "string", "minLength": 1, "maxLength": 255}
-        options.append(_parameter("Idempotency-Key", "header", key, True, "Unique to this operation, for ever."))
+        options.append(
+            _parameter("Idempotency-Key", "header", key, True, "Unique to this operation, for ever.")
+        )
     return options
 
 

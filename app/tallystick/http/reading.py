@@ -30,7 +30,9 @@ class Asked:
 def bearer_secret(environ: WSGIEnvironment) -> bytes:
     scheme, _, secret = environ.get("HTTP_AUTHORIZATION", "").partition(" ")
     secret = secret.strip()
-    if scheme.lower() != "bearer" or not (0 < len(secret) < 256 and secret.isascii() and secret.isprintable()):
+    if scheme.lower() != "bearer" or not (
+        0 < len(secret) < 256 and secret.isascii() and secret.isprintable()
+    ):
         raise Unauthenticated("send an API key as the header Authorization: Bearer KEY")
     return str(secret).encode()
 

@@ -39,7 +39,12 @@ def command() -> None:
 @click.option("--read", metavar="BRANCH", multiple=True, help="Read only this branch. Repeatable.")
 @with_ledger
 def create(
-    ledger: Ledger, name: str, role: str, expires: datetime | None, debit: tuple[str, ...], read: tuple[str, ...]
+    ledger: Ledger,
+    name: str,
+    role: str,
+    expires: datetime | None,
+    debit: tuple[str, ...],
+    read: tuple[str, ...],
 ) -> None:
     """Make a key and print its secret, which cannot be shown again."""
     click.echo(ledger.create_api_key(name, role, expires, debit or None, read or None).secret)

@@ -35,12 +35,18 @@ port_option = setting("--port", type=click.IntRange(1, 65535), default=DEFAULT_P
 @setting("--write-pool", "write_pool_size", type=_COUNT, default=8, help="Connections for writes, likewise.")
 @setting("--pool-timeout", "pool_timeout_seconds", type=_SECONDS, default=3, help="Wait for a connection.")
 @setting("--timeout", "statement_timeout_seconds", type=_SECONDS, default=5, help="For locks and statements.")
-@setting("--report-timeout", "report_timeout_seconds", type=_SECONDS, default=120, help="For reports, verify.")
-@setting("--rate-limit", type=click.FloatRange(0, 1e6), default=0, help="Requests a second per key; 0 is off.")
+@setting(
+    "--report-timeout", "report_timeout_seconds", type=_SECONDS, default=120, help="For reports, verify."
+)
+@setting(
+    "--rate-limit", type=click.FloatRange(0, 1e6), default=0, help="Requests a second per key; 0 is off."
+)
 @setting("--rate-burst", type=click.IntRange(1, 10**6), help="Requests at once. One second's, unless given.")
 @setting("--replica-url", metavar="URL", help="A standby, for reads that allow staleness.")
 @setting("--redis-url", metavar="URL", help="Shares rate limits between machines, and caches balances.")
-@setting("--prepared-statements/--no-prepared-statements", default=True, help="Off for PgBouncer before 1.21.")
+@setting(
+    "--prepared-statements/--no-prepared-statements", default=True, help="Off for PgBouncer before 1.21."
+)
 @setting("--access-log/--no-access-log", default=True, help="A line of JSON per request, on standard error.")
 @with_database
 def command(database: Database, host: str, port: int, workers: int | None, **options: Any) -> None:
