@@ -2,7 +2,7 @@
 CREATE OR REPLACE FUNCTION ledger_private.statement_amount(value text, scale integer, field text) RETURNS numeric
 LANGUAGE plpgsql STRICT AS $$
 BEGIN
-    IF value !~ '^-?[0-9]+(\.[0-9]+)?$' OR length(value) > 80 THEN
+    IF value !~ '^-?[0-9]+(?:\.[0-9]+)?$' OR length(value) > 80 THEN
         PERFORM ledger_private.raise_problem(ledger_private.invalid(field, 'must be a decimal number such as -12.50'));
     ELSIF abs(value::numeric) >= ('1e' || 38 - scale)::numeric THEN
         PERFORM ledger_private.raise_problem(ledger_private.invalid(field, 'must have at most 38 digits'));
@@ -11,11 +11,12 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION ledger_private.parse_lines(lines jsonb, time_zone text, currency text, scale integer)
-RETURNS ledger_private.parsed_line[] LANGUAGE plpgsql AS $$
+RETURNS SETOF ledger_private.parsed_line LANGUAGE plpgsql AS $$
 DECLARE
     texts constant text[] := '{date, time, currency, reference, description, bank_id, kind, raw, fingerprint}'::text[];
     fields constant text[] := texts || '{amount, gross, fee, other_references, needs_review, occurrence}'::text[];
-    parsed ledger_private.parsed_line[] := '{}'::ledger_private.parsed_line[];
+    other_references text[];
+    problem jsonb;
     line jsonb;
     label text;
     booked_at timestamptz;
@@ -36,7 +37,7 @@ BEGIN
                           WHEN length(line ->> 'time') > 10 THEN ledger_private.json_time(line ->> 'time') END;
         booked_on := CASE WHEN line ->> 'date' IS NULL THEN booked_at AT TIME ZONE time_zone
                           WHEN length(line ->> 'date') = 10 THEN ledger_private.json_time(line ->> 'date') AT TIME ZONE 'UTC' END;
-        PERFORM ledger_private.raise_problem(CASE
+        problem := CASE
             WHEN line ->> 'amount' IS NULL THEN ledger_private.invalid(label || '.amount', 'is required')
             WHEN line ->> 'time' IS NOT NULL AND (booked_at BETWEEN '0002-01-01 00:00+00' AND '9999-01-01 00:00+00') IS NOT TRUE
                 THEN ledger_private.invalid(label || '.time', 'must be an ISO 8601 time')
@@ -50,20 +51,25 @@ BEGIN
                 THEN ledger_private.invalid(label || '.occurrence', 'must be 1 or more')
             WHEN length(line ->> 'fingerprint') > 255
                 THEN ledger_private.invalid(label || '.fingerprint', 'must be at most 255 characters')
-        END);
-        parsed := array_append(parsed, (
+        END;
+        IF problem IS NOT NULL THEN
+            PERFORM ledger_private.raise_problem(problem);
+        END IF;
+        other_references := '{}'::text[];
+        IF line ->> 'other_references' IS NOT NULL THEN
+            other_references := ARRAY(SELECT jsonb_array_elements_text(line -> 'other_references'));
+        END IF;
+        RETURN NEXT (
             booked_at, booked_on, line ->> 'occurrence', coalesce(line -> 'needs_review' = 'true', false),
             coalesce(line ->> 'fingerprint', encode(sha256(ledger_private.utf8((line - '{raw, occurrence}'::text[])::text)), 'hex')),
             ledger_private.statement_amount(line ->> 'amount', scale, label || '.amount'),
             ledger_private.statement_amount(line ->> 'gross', scale, label || '.gross'),
             ledger_private.statement_amount(line ->> 'fee', scale, label || '.fee'),
-            nullif(line ->> 'reference', ''),
-            ARRAY(SELECT jsonb_array_elements_text(nullif(line -> 'other_references', 'null'))),
+            nullif(line ->> 'reference', ''), other_references,
             nullif(line ->> 'description', ''), nullif(line ->> 'bank_id', ''), nullif(line ->> 'kind', ''), line ->> 'raw'
-        )::ledger_private.parsed_line);
+        )::ledger_private.parsed_line;
         place := place + 1;
     END LOOP;
-    RETURN parsed;
 END $$;
 
 -- Stores the lines that are new, and returns how many. A line of zero moves nothing, so it gets no item.
@@ -120,7 +126,7 @@ BEGIN
     PERFORM ledger_private.require_day(closing_date, 'closing_date');
     SELECT c.* INTO money FROM ledger_private.accounts a JOIN ledger_private.currencies c ON c.code = a.currency
     WHERE a.id = target.account_id;
-    parsed := ledger_private.parse_lines(lines, target.time_zone, money.code, money.scale);
+    parsed := ARRAY(SELECT p FROM ledger_private.parse_lines(lines, target.time_zone, money.code, money.scale) p);
     SELECT min(p.booked_on) AS first_day, max(p.booked_on) AS last_day, min(p.booked_at) AS first_time,
            count(*) FILTER (WHERE p.amount <> trunc(p.amount)) AS too_fine
     INTO span FROM unnest(parsed) p;

@@ -13,16 +13,16 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "--external-account": {"metavar": "ID", "help": "The account's number in files, or Stripe's acct_ id."},
     "--match-window-seconds": {"type": int, "help": "Equal amounts this near match. [default: 300]"},
     "--proposal-window-seconds": {"type": int, "help": "Those this near are proposed. [default: 3600]"},
-    "--date-window-days": {"type": int, "help": "The window for lines without a time. [default: 3]"},
+    "--date-window-days": {"type": int, "help": "For lines without a time. [default: 3]"},
     "--basis": {
         "type": click.Choice(["net", "gross"]),
-        "help": "What the ledger books. [default: net]",
+        "help": "What is booked. [default: net]",
     },
     "--starts-on": {"type": click.DateTime(["%Y-%m-%d"]), "help": "The first day to reconcile."},
 }
 _TABLES = {
     "sources": "name kind account currency time_zone active covered_until open_discrepancies open_proposals",
-    "runs": "id source at status through lines matched_lines open_proposals open_discrepancies unexplained error",
+    "runs": "id source at through lines matched_lines open_proposals open_discrepancies unexplained error",
     "discrepancies": "id source kind status at reference external_amount ledger_amount currency description",
 }
 
