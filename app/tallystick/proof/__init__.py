@@ -8,7 +8,7 @@ from tallystick.proof.errors import ProofError
 from tallystick.proof.export import write_export
 from tallystick.proof.inclusion import prove
 from tallystick.proof.keys import create_key_pair, load_public_key, load_signing_key
-from tallystick.proof.restore import restore
+from tallystick.proof.restoring import restore
 from tallystick.proof.stores import Archive, open_archive
 
 __all__ = [

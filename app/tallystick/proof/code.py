@@ -20,11 +20,13 @@ _INSTALLED = """
 
 
 def check_function_bodies(session: Session, report: Report) -> None:
-    scripts = read_sources(sql_root()).code
-    shipped = {name: body for script in scripts for name, _, body in _FUNCTION.findall(script.text)}
-    installed = session.query(_INSTALLED, [sorted({name.partition(".")[0] for name in shipped})])
-    changed = {row["name"] for row in installed if shipped.get(row["name"], row["body"]) != row["body"]}
-    for name in sorted(changed | (shipped.keys() - {row["name"] for row in installed})):
-        report.conclude(
-            "function_body", f"{name} is not the function that this version of Tallystick installs"
-        )
+    root = sql_root()
+    required = {name for script in read_sources(root).code for name, _, _ in _FUNCTION.findall(script.text)}
+    # An optional part of db/ may give a function a second body.
+    texts = (path.read_text(encoding="utf-8") for path in (root / "db").rglob("*.sql"))
+    shipped = {(name, body) for text in texts for name, _, body in _FUNCTION.findall(text)}
+    rows = session.query(_INSTALLED, [sorted({name.partition(".")[0] for name in required})])
+    installed = {(row["name"], row["body"]) for row in rows if row["name"] in required}
+    changed, present = {name for name, _ in installed - shipped}, {name for name, _ in installed}
+    for name in sorted(changed | (required - present)):
+        report.conclude("function_body", f"{name} is not what this version of Tallystick installs")

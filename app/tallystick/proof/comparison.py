@@ -9,6 +9,7 @@ from tallystick.offline.checkpoint import Keys, checkpoint_from_json
 from tallystick.offline.lines import MALFORMED, Lines
 from tallystick.offline.log import ENTRIES, ID, KIND, SUBJECT, Line, Log, row_facts
 from tallystick.proof.archive import stored_checkpoint, stored_names
+from tallystick.proof.code import check_function_bodies
 from tallystick.proof.errors import ProofError, refusals
 from tallystick.proof.source import parsed, snapshot
 from tallystick.proof.stores import Archive
@@ -45,6 +46,7 @@ def compare_with_archive(ledger: Session, archive: Archive, public_keys: Keys) -
             query = "SELECT 1 FROM ledger.log_blocks WHERE number = %s AND hash = %s"
             if not source.session.query(query, [end.blocks, bytes.fromhex(end.head)]):
                 report.conclude("archive_head", f"block {end.blocks} is not the one that was archived")
+        check_function_bodies(source.session, report)
     return [*report.findings, *differences.findings, *live.finish().findings]
 
 

@@ -1,6 +1,7 @@
 """The ledger's rows as lines of an export, all from one snapshot."""
 
 import json
+import time
 from collections.abc import Collection, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 
@@ -60,7 +61,14 @@ def snapshot(ledger: Session) -> Iterator[Snapshot]:
 
 
 def seal_pending(ledger: Session) -> None:
-    """Seal what is committed now. It stops there, however fast postings arrive."""
-    waiting = ledger.query("SELECT unsealed FROM ledger.log_status", repeatable=True)[0]["unsealed"]
-    while waiting > 0 and (sealed := ledger.value("seal")):
-        waiting -= sealed
+    """Seal what is committed now, however fast postings arrive. On a standby there is nothing to do."""
+    status = """SELECT position, unsealed, current_setting('transaction_read_only')::boolean AS read_only
+                FROM ledger.log_status"""
+    [start] = [now] = ledger.query(status, repeatable=True)
+    pauses = 0
+    while now["position"] < start["position"] + start["unsealed"] and not now["read_only"] and pauses < 40:
+        if not ledger.value("seal"):
+            # Another sealer is at work. If it is stuck, the checkpoint covers what is sealed so far.
+            time.sleep(0.05)
+            pauses += 1
+        [now] = ledger.query(status, repeatable=True)

@@ -9,6 +9,7 @@ import click
 from tallystick.cli import proof_flags as flags
 from tallystick.cli.options import Database, with_database
 from tallystick.cli.output import format_option, print_json, print_rows
+from tallystick.errors import LedgerError
 from tallystick.offline import Checkpoint, Finding, Report, verify_export, verify_proof
 from tallystick.offline.checkpoint import Keys
 from tallystick.proof import Archive, compare_with_archive, open_archive, verify_against, verify_since
@@ -96,7 +97,12 @@ def _check_database(
             findings += compare_with_archive(ledger, archive, keys)
         # A log that does not continue the checkpoint has no part that may be skipped.
         position = since.position if since is not None and not findings else 0
-        findings += (Finding(**row) for row in ledger.rows("verify", since_position=position))
+        try:
+            findings += (Finding(**row) for row in ledger.rows("verify", since_position=position))
+        except LedgerError as error:
+            if not findings:
+                raise
+            findings.append(Finding("check_failed", None, None, f"ledger.verify() did not run: {error}"))
     return list(dict.fromkeys(findings))
 
 
