@@ -45,10 +45,10 @@ LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp S
 DECLARE
     enough_rows constant integer := 2000;
     block ledger_private.log_blocks;
-    ids bigint[] := '{}';
-    numbers bigint[] := '{}';
-    rows_before integer[] := '{}';
-    headings text[] := '{}';
+    ids bigint[] := '{}'::bigint[];
+    numbers bigint[] := '{}'::bigint[];
+    rows_before integer[] := '{}'::integer[];
+    headings text[] := '{}'::text[];
 BEGIN
     PERFORM ledger_private.require_whole_tree();
     PERFORM ledger_private.require(after_block >= 0, 'after_block', 'must be 0 or more');

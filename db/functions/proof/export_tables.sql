@@ -35,7 +35,7 @@ CREATE OR REPLACE FUNCTION ledger.export_tables() RETURNS SETOF ledger.exported_
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off AS $$
 DECLARE
     -- Reading the log takes these. The rest follow it, and each follows the tables that it refers to.
-    before_log constant text[] := '{books, currencies, accounts, balances}';
+    before_log constant text[] := '{books, currencies, accounts, balances}'::text[];
 BEGIN
     PERFORM ledger_private.require_whole_tree();
     RETURN QUERY
