@@ -115,6 +115,8 @@ def test_each_forgery_under_a_fitting_trailer_is_found_in_its_place(ledger, ids)
         (block(4, "2001-01-01T00:00:00Z"), ("block_hash", None, None)),
         (block(1, 9), ("block_order", None, None)),
         (cell("balances", "account_id", "1", "balance", "0"), ("stored_balance", "bank", None)),
+        (cell("balances", "account_id", "5", "min_balance", "-9"), ("account_terms", alice, None)),
+        (cell("balances", "account_id", "5", "status", "closed"), ("account_terms", alice, None)),
         (cell("accounts", "name", alice, "kind", "revenue"), ("account", alice, 6)),
         (lambda lines: lines[0].update(ledger_id="other"), ("ledger_id", None, None)),
     ]:
@@ -125,11 +127,9 @@ def test_each_forgery_under_a_fitting_trailer_is_found_in_its_place(ledger, ids)
 def test_a_signature_covers_the_tables_that_no_hash_does(ledger, ids, key):
     keys, signed = [key.public_key()], exported(ledger, key)
     assert verified(signed, [], keys).findings == []
-    raised = edited(
-        signed, lambda lines: table_row(lines, "balances", "account_id", "5")("min_balance", "-9")
-    )
+    rescaled = edited(signed, lambda lines: table_row(lines, "currencies", "code", "USD")("scale", "0"))
     for export, reason in [
-        (raised, "forged"),
+        (rescaled, "forged"),
         (exported(ledger, Ed25519PrivateKey.generate()), "forged"),
         (exported(ledger), "not signed"),
     ]:

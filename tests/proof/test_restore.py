@@ -21,6 +21,15 @@ def test_a_restored_ledger_is_the_same_and_goes_on(ledger, db, ids, key, target,
         SELECT ledger.advance_consumer('relay', 3);
         SELECT ledger.close_period('2020-01-01Z', 'year end');
         SELECT ledger.freeze_account('wallets:carol', 'court order');
+        SELECT ledger.set_limits('wallets:bob', -5, 1e20, 'overdraft');
+        SELECT ledger.create_account('clearing', 'USD', 'asset', NULL);
+        SELECT ledger.capture('part', id, 4, false) FROM ledger.hold('hold', 'wallets:bob', 'wallets:alice', 10);
+        SELECT ledger.open_escrow('escrow', 'wallets:bob', 'wallets:alice', 20);
+        SELECT ledger.start_payout('payout', 'wallets:bob', 'clearing', 30);
+        SELECT ledger.set_rate('USD', 'EUR', 0.9100);
+        SELECT ledger.create_source('statement', 'bank');
+        SELECT ledger.import_statement('statement', '[{"date": "2026-03-02", "amount": 1, "reference": "t0"}]');
+        SELECT ledger.reconcile('statement');
         SELECT ledger.transfer('unsealed', 'bank', 'fees', 1);""")
     with db.transaction(force_rollback=True):
         burnt = db.execute("SELECT id FROM ledger.transfer('rolled back', 'bank', 'fees', 1)").fetchone()[0]
@@ -32,6 +41,8 @@ def test_a_restored_ledger_is_the_same_and_goes_on(ledger, db, ids, key, target,
     assert target.transfer("t3", "bank", "wallets:alice", 103).id == ids["t3"]
     assert target.transfer("next", "bank", "wallets:alice", 1).id > burnt
     target.create_account("new", "USD")
+    target.query("SELECT ledger.capture('rest', id, 6) FROM ledger.holds WHERE key = 'hold'")
+    assert target.query("SELECT status FROM ledger.holds WHERE key = 'hold'") == [{"status": "captured"}]
     target.rows("run_due_work")
     assert make_checkpoint(target, key, previous=checkpoint).position > checkpoint.position
     assert verify_against(target, [checkpoint]).findings == target.rows("verify") == []
@@ -47,7 +58,7 @@ def test_a_refused_restore_leaves_the_ledger_empty(ledger, ids, target):
     for damaged, error, reason in [
         (b"".join(export.splitlines(keepends=True)[:-1]), ProofError, "cut short"),
         (replaced(b'"-104"', b'"-105"'), ProofError, f"row {ids['t4']}"),
-        (replaced(b'"active"', b'"frozen"'), InvalidState, "would not verify"),
+        (replaced(b'"-infinity"', b'"2020-01-01"'), InvalidState, "would not verify"),
         (replaced(b'"closed_before"', b'"from_the_future"'), NotFound, "upgrade"),
         (replaced(b'"-infinity"', b'"soon"'), LedgerError, "soon"),
         (edited(export, lambda lines: lines.extend(secrets)), NotFound, "api_keys"),

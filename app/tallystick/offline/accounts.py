@@ -7,10 +7,11 @@ from typing import Any
 
 from .hashes import ZERO_HASH, entry_hash, microseconds
 from .lines import MALFORMED
-from .log import EFFECTIVE_AT, ENTRIES, HASH, ID, KIND, POSTED_AT, Line, opened_account
+from .log import EFFECTIVE_AT, ENTRIES, HASH, ID, KIND, POSTED_AT, Line, record_detail
 from .report import Report
 
 EARLY_ENTRIES_IN_MEMORY = 20_000
+_STATUS_AFTER = {"account.frozen": "frozen", "account.unfrozen": "active", "account.closed": "closed"}
 
 
 @dataclass(slots=True)
@@ -25,7 +26,10 @@ class _Account:
     posted_at: int = -(2**63)
     early: int = 0
     opened: bool = False
+    status: str = "active"
+    limits: tuple[str | None, str | None] = (None, None)
     stored: tuple[str, str, str] | None = None
+    stored_terms: tuple[str, str | None, str | None] | None = None
 
 
 class _EarlyEntries:
@@ -81,12 +85,15 @@ class Accounts:
         """A row of the balances table: where the account's chain should end."""
         if account := self._by_id.get(row["account_id"]):
             account.stored = (row["version"], row["balance"], row["hash"])
+            account.stored_terms = (row["status"], row["min_balance"], row["max_balance"])
         else:
             self._report.add("account", f"there is a stored balance for no account, id {row['account_id']}")
 
     def follow(self, row: Line) -> None:
         if row[KIND] == "account.created":
             self._open(row)
+        elif row[KIND] in _STATUS_AFTER or row[KIND] == "account.limits_changed":
+            self._change_terms(row)
         id, posted_at = row[ID], microseconds(row[POSTED_AT])
         effective_at = row[EFFECTIVE_AT]
         for ordinal, name, currency, amount, version, balance, hash, own_time, own_effect in row[ENTRIES]:
@@ -110,7 +117,7 @@ class Accounts:
                 self._report.add("entry", f"it holds a value that the ledger never writes: {error}", name, id)
 
     def _open(self, row: Line) -> None:
-        opened = opened_account(row)
+        opened = record_detail(row)
         account = self._by_name.get(opened["account"])
         if account is None:
             self._report.add("account", "the log opens it, but it is gone", opened["account"], row[ID])
@@ -118,6 +125,19 @@ class Accounts:
         if (opened.get("kind"), opened.get("currency")) != (account.kind, account.currency):
             self._report.add("account", "it was opened with another kind or currency", account.name, row[ID])
         account.opened = True
+        account.limits = (opened.get("min_balance"), opened.get("max_balance"))
+
+    def _change_terms(self, row: Line) -> None:
+        try:
+            change = record_detail(row)
+            account = self._by_name[change["account"]]
+        except MALFORMED:
+            self._report.add("account", f"this {row[KIND]} record is about no account", id=row[ID])
+            return
+        if row[KIND] in _STATUS_AFTER:
+            account.status = _STATUS_AFTER[row[KIND]]
+        else:
+            account.limits = (change.get("min_balance"), change.get("max_balance"))
 
     def _link(self, account: _Account, link: Line) -> None:
         version = link[0]
@@ -154,6 +174,10 @@ class Accounts:
             reached = (str(account.version), str(account.balance), "\\x" + account.hash.hex())
             if not account.opened:
                 self._report.add("account", "the log never opens it", name)
+            elif account.stored_terms not in (None, (account.status, *account.limits)):
+                self._report.add(
+                    "account_terms", "its status or limits are not those that the log gives", name
+                )
             if account.early:
                 detail = f"version {account.version + 1} is missing, or a later one occurs twice"
                 self._report.add("entry_version", detail, name)

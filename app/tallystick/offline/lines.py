@@ -136,5 +136,5 @@ class Lines:
                 f"the {self.kind} has {counted} lines, and its trailer says {trailer['lines']!r:.20}"
             )
         if trailer["sha256"] != digest:
-            raise Refused(f"the {self.kind} was changed: its lines do not hash to the digest in its trailer")
+            raise Refused(f"the {self.kind} was changed or reformatted: it does not hash to its trailer")
         self.trailer = trailer

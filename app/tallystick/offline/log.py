@@ -31,8 +31,8 @@ ROW_FIELDS = (
 )
 
 
-def opened_account(row: Line) -> dict[str, Any]:
-    """The definition in an account.created record. Figures stay text."""
+def record_detail(row: Line) -> dict[str, Any]:
+    """What a record says that the ledger decided. Figures stay text."""
     return dict(json.loads(row[DETAIL], parse_int=str, parse_float=str))
 
 
@@ -118,7 +118,7 @@ class Log:
                 if ordinal != place or not value:
                     report.add("entry", f"entry {place} is out of place or of no amount", account, id)
             if row[KIND] == "account.created":
-                opened_account(row)["account"].encode()
+                record_detail(row)["account"].encode()
         except MALFORMED as error:
             report.add("journal_hash", f"the row holds a value that the ledger never writes: {error}", id=id)
             return sha256(b"unreadable").digest(), False
@@ -138,7 +138,7 @@ class Log:
 
     def _count_row(self, row: Line, digest: bytes, readable: bool) -> None:
         id = row[ID]
-        opened = opened_account(row)["account"] if readable and row[KIND] == "account.created" else None
+        opened = record_detail(row)["account"] if readable and row[KIND] == "account.created" else None
         if self._unsealed:
             self.report.unsealed += 1
         elif self._block is None:
