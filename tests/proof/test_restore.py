@@ -23,12 +23,12 @@ def test_a_restored_ledger_is_the_same_and_goes_on(ledger, db, ids, key, target,
         SELECT ledger.freeze_account('wallets:carol', 'court order');
         SELECT ledger.set_limits('wallets:bob', -5, 1e20, 'overdraft');
         SELECT ledger.create_account('clearing', 'USD', 'asset', NULL);
-        SELECT ledger.capture('part', id, 4, false) FROM ledger.hold('hold', 'wallets:bob', 'wallets:alice', 10);
+        SELECT ledger.capture('part', id, 4, false) FROM ledger.hold('hold', 'wallets:bob', 'fees', 10);
         SELECT ledger.open_escrow('escrow', 'wallets:bob', 'wallets:alice', 20);
         SELECT ledger.start_payout('payout', 'wallets:bob', 'clearing', 30);
         SELECT ledger.set_rate('USD', 'EUR', 0.9100);
         SELECT ledger.create_source('statement', 'bank');
-        SELECT ledger.import_statement('statement', '[{"date": "2026-03-02", "amount": 1, "reference": "t0"}]');
+        SELECT ledger.import_statement('statement', '[{"date": "2026-03-02", "amount": 1}]');
         SELECT ledger.reconcile('statement');
         SELECT ledger.transfer('unsealed', 'bank', 'fees', 1);""")
     with db.transaction(force_rollback=True):
