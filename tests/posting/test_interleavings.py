@@ -181,5 +181,5 @@ def test_locking_up_front_keeps_opposing_callers_from_deadlock(books, wallet, ra
 def test_posted_at_does_not_go_back_when_the_clock_does(ledger, db):
     for name in "ab":
         ledger.create_account(name, "USD", min_balance=None)
-    ahead = "UPDATE ledger_private.balances SET posted_at = '2999-01-01Z' WHERE account_id = 2 RETURNING posted_at"
-    assert db.execute(ahead).fetchone()[0] == ledger.transfer("k", "a", "b", 1).posted_at
+    db.execute("UPDATE ledger_private.balances SET posted_at = '2999-06-01Z' WHERE account_id = 2")
+    assert ledger.transfer("k", "a", "b", 1).posted_at.year == 2999

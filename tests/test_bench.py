@@ -1,0 +1,37 @@
+"""The benchmark's arithmetic and its care for the user's ledger. No speed is judged here."""
+
+import json
+
+from tallystick.bench.figures import Figure, Run, Target, alternate, compare
+
+
+def test_sides_take_turns_going_first():
+    order = []
+    alternate(3, lambda: order.append("a"), lambda: order.append("b"))
+    assert "".join(order) == "abbaab"
+
+
+def test_a_ratio_is_the_median_of_neighbouring_runs():
+    ours, baseline = ([Run(count, 1) for count in counts] for counts in ([10, 40, 90], [20, 100, 100]))
+    row = compare("w", "u", ours, baseline, Target(at_least=0.5)).row()
+    assert [str(row[name]) for name in ("value", "baseline", "ratio", "met")] == [
+        "40.00",
+        "100",
+        "0.50",
+        "True",
+    ]
+
+
+def test_a_target_is_missed_by_its_value_or_its_p99():
+    assert Figure("w", "u", 741, target=Target(at_most=740)).row()["met"] is False
+    slow_tail = [1] * 98 + [60] * 2
+    assert Figure("w", "u", 1, target=Target(p99_ms=50), latencies_ms=slow_tail).row()["met"] is False
+
+
+def test_bench_leaves_the_users_ledger_alone(cli, ledger):
+    done = cli("bench", "reading", "--seconds=1", "--rounds=1", "--scale=0.01", "--format=json", check=True)
+    rows = json.loads(done.stdout)
+    assert [row["workload"] for row in rows] == ["ledger.balance", "history, 100 entries a page"]
+    assert all(row["value"] > 0 and row["p99_ms"] >= row["p50_ms"] for row in rows)
+    assert ledger.accounts() == []
+    assert ledger.query("SELECT FROM pg_database WHERE datname LIKE 'tallystick_bench%'") == []
