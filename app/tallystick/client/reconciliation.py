@@ -75,6 +75,10 @@ class Reconciliation(Session):
         sql = "SELECT digest FROM ledger.statement_imports WHERE source = %s AND digest IS NOT NULL"
         return {row["digest"] for row in self.query(sql, [source], repeatable=True)}
 
+    def may_reconcile(self) -> bool:
+        sql = "SELECT has_function_privilege('ledger.reconcile'::regproc, 'EXECUTE') AS allowed"
+        return bool(self.query(sql, repeatable=True)[0]["allowed"])
+
     def reconcile(self, source: str, through: date | None = None, closing_balance: int | None = None) -> Run:
         row = self.call("reconcile", source=source, through=through, closing_balance=closing_balance)
         return from_row(Run, row)

@@ -5,12 +5,12 @@ import datetime as dt
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from zoneinfo import ZoneInfo
 
 from tallystick.client import Ledger
 from tallystick.client.reconciliation_rows import Run, Source
 from tallystick.errors import InvalidArgument, LedgerError, PermissionDenied
 from tallystick.reconciliation.fetching import Access, FetchFailed, fetch
+from tallystick.reconciliation.importing import zone_of
 from tallystick.rendering import inert
 
 
@@ -47,6 +47,9 @@ def reconcile_sources(
     now = now or dt.datetime.now(dt.UTC)
     if day is not None and not dt.date(1970, 1, 2) <= day <= now.date() + dt.timedelta(days=1):
         raise InvalidArgument(f"the day must be from 1970 up to today, not {day}")
+    # Asked first, or a caller who may not import could still make this process call Stripe.
+    if not ledger.may_reconcile():
+        raise PermissionDenied("reconciling needs the role ledger_finance or ledger_worker")
     sources = [ledger.get_source(name) for name in dict.fromkeys(names)]
     sources = sources or [source for source in ledger.sources() if source.active]
     outcomes = [Outcome(source.name, day) for source in sources]
@@ -79,8 +82,6 @@ def _attempt(ledger: Ledger, outcome: Outcome, access: Access, now: dt.datetime,
             if not (last and (outcome.added or source.covered_until)):
                 return
         outcome.run = ledger.reconcile(source.name)
-    except PermissionDenied:
-        raise
     except Exception as error:
         outcome.error = inert(
             str(error) if isinstance(error, LedgerError) else f"{type(error).__name__}: {error}"
@@ -88,4 +89,4 @@ def _attempt(ledger: Ledger, outcome: Outcome, access: Access, now: dt.datetime,
 
 
 def _yesterday(source: Source, now: dt.datetime) -> dt.date:
-    return now.astimezone(ZoneInfo(source.time_zone)).date() - dt.timedelta(days=1)
+    return now.astimezone(zone_of(source)).date() - dt.timedelta(days=1)

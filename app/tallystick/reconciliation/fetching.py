@@ -18,6 +18,7 @@ from tallystick.reconciliation.importing import (
     import_file,
     own_currency,
     store,
+    zone_of,
 )
 from tallystick.statements.stripe import StripeFetchFailed, read_stripe
 from tallystick.tabular.errors import UnreadableFile, read_within_limit
@@ -80,7 +81,7 @@ def _from_stripe(ledger: Ledger, source: Source, day: dt.date, access: Access) -
 def _windows(source: Source, day: dt.date) -> Iterator[tuple[dt.datetime, dt.datetime]]:
     """The day, and all between it and what is covered, a day at a time: a gap would look like lost money."""
     one_day = dt.timedelta(days=1)
-    zone = day_start(day, source).tzinfo
+    zone = zone_of(source)
     covered_from, covered_until = source.covered_from, source.covered_until
     first = min(day, source.starts_on or day)
     if covered_from is not None and covered_until is not None:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from tallystick.client import Ledger
 from tallystick.client.reconciliation import StatementFacts
@@ -62,8 +62,17 @@ def digest_of(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
+def zone_of(source: Source) -> ZoneInfo:
+    try:
+        return ZoneInfo(source.time_zone)
+    except ZoneInfoNotFoundError:
+        raise InvalidArgument(
+            f"this machine does not know the zone {source.time_zone}; install tzdata"
+        ) from None
+
+
 def day_start(day: dt.date, source: Source) -> dt.datetime:
-    return dt.datetime.combine(day, dt.time(), ZoneInfo(source.time_zone))
+    return dt.datetime.combine(day, dt.time(), zone_of(source))
 
 
 def facts_of(source: Source, statement: Statement) -> StatementFacts:

@@ -34,17 +34,17 @@ BEGIN
         RETURN 0;
     END IF;
     WITH listed AS (
-        SELECT s.items, s.number, unnest(s.items) AS item
+        SELECT s.number, unnest(s.items) AS item
         FROM (SELECT u.items, row_number() OVER (ORDER BY u.items) AS number FROM unnest(sets) u GROUP BY u.items) s
     ), member AS MATERIALIZED (
-        SELECT l.number, CASE WHEN l.item = l.items[1] THEN l.items END AS items, count(*) OVER (PARTITION BY l.item) AS claims,
+        SELECT l.number, l.item, count(*) OVER (PARTITION BY l.item) AS claims,
                i.external, i.timed, i.at, i.day, i.amount, i.refs[1] AS ref, i.needs_review, i.proposal_id, i.refused
         FROM listed l JOIN ledger_private.open_items(source.id) i ON i.id = l.item
     ), refused AS (
         SELECT r.number FROM (SELECT m.number, unnest(m.refused) AS match_id FROM member m WHERE m.refused <> '{}') r
         GROUP BY r.number, r.match_id HAVING count(*) > 1
     ), summed AS (
-        SELECT m.number, max(m.items) AS items, min(m.at) AS at,
+        SELECT m.number, array_agg(m.item ORDER BY m.external DESC, m.item) AS items, min(m.at) AS at,
                coalesce(sum(m.amount) FILTER (WHERE m.external), 0) AS external_amount,
                coalesce(sum(m.amount) FILTER (WHERE NOT m.external), 0) AS ledger_amount,
                array_agg(m.proposal_id) FILTER (WHERE m.proposal_id IS NOT NULL) AS proposals,

@@ -39,7 +39,7 @@ BEGIN
     WHERE i.id = ANY (match.item_ids);
     IF becomes <> 'matched' THEN
         UPDATE ledger_private.discrepancies d SET status = 'resolved', resolution = 'superseded', decided_by = act_id
-        WHERE d.source_id = source.id AND d.status IN ('open', 'investigating') AND d.match_id = match.id;
+        WHERE d.match_id = match.id AND d.status <> 'resolved';
         PERFORM ledger_private.flag_discrepancies(source, act_id);
     END IF;
     RETURN ledger.get_match(match_id);

@@ -90,8 +90,10 @@ BEGIN
     PERFORM ledger_private.require_day(through, 'through');
     PERFORM ledger_private.raise_problem(ledger_private.figure_problem(closing_balance, 'closing_balance'));
     PERFORM ledger_private.require(closing_balance IS NULL OR through IS NOT NULL, 'through', 'is required with closing_balance');
+    -- It never moves back, or a run without through would clear what the last one found missing.
     UPDATE ledger_private.sources s
-    SET due_until = greatest(s.covered_until, ledger_private.day_start(through + 1, s.time_zone))
+    SET due_until = greatest(s.due_until, s.covered_until, CASE WHEN through IS NOT NULL
+                             THEN least(ledger_private.day_start(through + 1, s.time_zone), clock_timestamp()) END)
     WHERE s.id = target.id RETURNING s.* INTO target;
 
     PERFORM ledger_private.pull_movements(target);

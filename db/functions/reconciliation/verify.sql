@@ -45,12 +45,11 @@ BEGIN
     SELECT 'reconciliation', NULL::text, m.made_by, format('match %s and its items disagree', coalesce(m.id, held.id))
     FROM (SELECT * FROM ledger_private.matches x WHERE x.status IN ('matched', 'proposed')) m
     FULL JOIN (SELECT coalesce(i.match_id, i.proposal_id) AS id, bool_and(i.match_id IS NOT NULL) AS matched,
-                      array_agg(i.id) AS items, coalesce(sum(i.amount) FILTER (WHERE i.external), 0) AS external_amount,
+                      array_agg(i.id ORDER BY i.id) AS items, coalesce(sum(i.amount) FILTER (WHERE i.external), 0) AS external_amount,
                       coalesce(sum(i.amount) FILTER (WHERE NOT i.external), 0) AS ledger_amount
                FROM ledger_private.items i WHERE coalesce(i.match_id, i.proposal_id) IS NOT NULL GROUP BY 1) held ON held.id = m.id
-    WHERE (m.status = 'matched', cardinality(m.items), m.external_amount, m.ledger_amount)
-          IS DISTINCT FROM (held.matched, cardinality(held.items), held.external_amount, held.ledger_amount)
-       OR NOT m.items @> held.items
+    WHERE (m.status = 'matched', ARRAY(SELECT unnest(m.items) ORDER BY 1), m.external_amount, m.ledger_amount)
+          IS DISTINCT FROM (held.matched, held.items, held.external_amount, held.ledger_amount)
     UNION ALL
     SELECT 'reconciliation', NULL, l.import_id, format('statement line %s and its item disagree', coalesce(l.id, i.id))
     FROM ledger_private.statement_lines l FULL JOIN (SELECT * FROM ledger_private.items x WHERE x.external) i ON i.id = l.id
