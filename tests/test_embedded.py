@@ -55,7 +55,7 @@ def psql(data_dir, statement):
 def up(data_dir, *flags):
     """Yields the process, and what it printed by the time it was ready."""
     environment = cli_environment(TALLYSTICK_DATA_DIR=data_dir)
-    command = [*TALLYSTICK, "up", *flags]
+    command = [*TALLYSTICK, "up", "--port", str(free_port()), *flags]
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as process:
         try:
             printed = ""

@@ -1,7 +1,9 @@
 """Keeps the processes of `tallystick up` running until it is told to stop."""
 
+import ctypes
 import signal
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Self
@@ -13,6 +15,7 @@ RESTART_PAUSE_SECONDS = 1
 # A child that ends this soon after its first start is set up wrongly, and would only do so again.
 START_UP_SECONDS = 10
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_PR_SET_PDEATHSIG = 1
 
 
 class Supervisor:
@@ -44,6 +47,9 @@ class Supervisor:
                 child.kill()
                 child.wait()
 
+    def all_running(self) -> bool:
+        return all(child.poll() is None for child in self._children.values())
+
     def watch(self, tend: Callable[[], None]) -> None:
         """Return on Ctrl-C, SIGTERM or SIGHUP. `tend` looks after anything else, a few times a second."""
         while not self._stopping:
@@ -59,9 +65,20 @@ class Supervisor:
             time.sleep(0.2)
 
     def _spawn(self, name: str) -> None:
+        # In a session of its own a child misses the terminal's Ctrl-C, on which gunicorn drops its requests.
         self._children[name] = subprocess.Popen(
-            self._commands[name], env=self._environment, stdin=subprocess.DEVNULL
+            self._commands[name],
+            env=self._environment,
+            stdin=subprocess.DEVNULL,
+            preexec_fn=_end_with_parent,
+            start_new_session=True,
         )
 
     def _request_stop(self, number: int, frame: object) -> None:
         self._stopping = True
+
+
+def _end_with_parent() -> None:
+    """The children of a killed supervisor would otherwise keep their port from the next one."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))

@@ -125,7 +125,7 @@ class Api:
             raise
         if endpoint.writes and self._cache:
             self._cache.forget(asked.fields[name] for name in route.touches)
-        return (as_strings(body, self.catalog().counters) if asked.amounts_as_strings else body), headers
+        return (as_strings(body, endpoint.counters) if asked.amounts_as_strings else body), headers
 
     def _run_handler(
         self, route: Custom, secret: bytes, asked: Asked, environ: WSGIEnvironment
@@ -191,7 +191,7 @@ def _cell(rows: PGresult, row: int, column: int) -> bytes:
 
 def _shape(endpoint: Endpoint, rows: PGresult, asked: Asked) -> bytes:
     count, page = rows.ntuples, endpoint.route.page
-    if not endpoint.signature.many:
+    if not endpoint.many:
         if not count:
             raise NotFound("there is no such object")
         return _cell(rows, 0, 0)

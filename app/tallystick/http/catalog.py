@@ -1,7 +1,6 @@
 """The signatures of the ledger's public functions and views, as PostgreSQL's catalog has them."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from tallystick.client import Ledger
@@ -26,6 +25,8 @@ SELECT c.relname AS name, obj_description(c.oid, 'pg_class') AS comment, c.relki
        ARRAY(SELECT r FROM unnest(%s::text[]) r
              WHERE c.relkind = 'v' AND has_table_privilege('ledger_' || r, c.oid, 'SELECT')) AS roles
 FROM pg_class c WHERE c.relnamespace = 'ledger'::regnamespace AND c.relkind IN ('v', 'c')"""
+
+_INTEGERS, _AMOUNTS = ("int2", "int4", "int8"), ("numeric",)
 
 Columns = dict[str, str]
 """From a name to the name of its type in pg_type."""
@@ -59,13 +60,12 @@ class Catalog:
         except KeyError:
             raise NotInstalled(f"the database has no ledger.{name}; run `tallystick migrate`") from None
 
-    @cached_property
-    def counters(self) -> frozenset[str]:
-        """The names of the columns that hold an id, a version or a count, and never an amount."""
+    def counters(self, columns: Columns) -> frozenset[str]:
+        """The names that stand for an id, a version or a count in an answer with these columns, nested JSON too."""
         shapes = [*self.row_types.values(), *(function.columns for function in self.functions.values())]
-        columns = {column for shape in shapes for column in shape.items()}
-        integers = {name for name, kind in columns if kind.lstrip("_") in ("int2", "int4", "int8")}
-        return frozenset(integers - {name for name, kind in columns if kind == "numeric"})
+        integers = set().union(*(_named(shape, _INTEGERS) for shape in shapes))
+        amounts = set().union(*(_named(shape, _AMOUNTS) for shape in shapes))
+        return frozenset((integers - amounts) | _named(columns, _INTEGERS))
 
     def _view(self, row: dict[str, Any]) -> Signature:
         columns = self.row_types[row["name"]]
@@ -87,3 +87,7 @@ class Catalog:
             many=row["many"],
             writes=row["writes"],
         )
+
+
+def _named(columns: Columns, kinds: tuple[str, ...]) -> set[str]:
+    return {name for name, kind in columns.items() if kind.lstrip("_") in kinds}

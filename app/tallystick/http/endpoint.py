@@ -30,10 +30,12 @@ class Endpoint:
         self.signature = signature = catalog.find(route.function, view=isinstance(route, View))
         self.placeholders = route.placeholders
         self.writes = route.method == "POST"
-        self.keyed = self.writes and "key" in signature.arguments and not isinstance(route, Custom)
         self.has_json_body = self.writes and not isinstance(route, Custom)
+        self.keyed = self.has_json_body and "key" in signature.arguments.keys() - route.rename.values()
+        self.many = signature.many and not (isinstance(route, View) and route.single)
         self.entries_of = "id" if signature.result == "receipt" else route.entries_of
         self.columns = self._columns()
+        self.counters = catalog.counters(self.columns)
         self.sql_types, self.required = self._arguments()
         self.types = {name: self._field_type(name) for name in self.sql_types}
         self.model = model_of(route.function, self.types, self.required)
@@ -70,10 +72,10 @@ class Endpoint:
                 *route.required,
             }
         if isinstance(route, View):
-            matched = {name: signature.columns[name] for name in (*self.placeholders, *route.filters)}
-            return {**matched, "after": signature.columns[route.order], "max_rows": "int4"}, {
-                *self.placeholders
-            }
+            names = (*self.placeholders, *route.filters)
+            matched = {name: signature.columns[route.rename.get(name, name)] for name in names}
+            paging = {"after": signature.columns[route.order], "max_rows": "int4"} if route.order else {}
+            return matched | paging, {*self.placeholders}
         fields = {argument: placeholder for placeholder, argument in route.rename.items()}
         arguments = {fields.get(name, name): kind for name, kind in signature.arguments.items()}
         if self.keyed:
@@ -144,11 +146,15 @@ def parameter(name: str, value: object) -> bytes | None:
 
 def _view_page(route: View, values: dict[str, str]) -> str:
     conditions = [
-        f'"{name}" = {value}' for name, value in values.items() if name not in ("after", "max_rows")
+        f'"{route.rename.get(name, name)}" = {value}'
+        for name, value in values.items()
+        if name not in ("after", "max_rows")
     ]
     if "after" in values:
         conditions.append(f'"{route.order}" {"<" if route.descending else ">"} {values["after"]}')
-    return (
-        f'(SELECT * FROM ledger."{route.function}" WHERE {" AND ".join(conditions) or "true"}'
-        f' ORDER BY "{route.order}" {"DESC" if route.descending else "ASC"} LIMIT {values["max_rows"]})'
-    )
+    query = f'SELECT * FROM ledger."{route.function}" WHERE {" AND ".join(conditions) or "true"}'
+    if route.order:
+        query += (
+            f' ORDER BY "{route.order}" {"DESC" if route.descending else "ASC"} LIMIT {values["max_rows"]}'
+        )
+    return f"({query})"

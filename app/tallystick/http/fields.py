@@ -83,6 +83,11 @@ def _json_of(kind: type | tuple[type, ...], complaint: str, schema: dict[str, An
     return checked(check, schema)
 
 
+def array_of(item: Any) -> Any:
+    """A SQL array, which the client spells from a tuple."""
+    return Annotated[list[item], AfterValidator(tuple)]
+
+
 def json_array(items: dict[str, Any]) -> Any:
     """An array whose items SQL checks, and `items` only describes."""
     return _json_of(list, "must be a JSON array", {"type": "array", "items": items})
@@ -142,6 +147,5 @@ _BY_NAME: dict[tuple[str, str], Any] = {
 def field_type(name: str, sql_type: str) -> Any:
     """The type of the field for a SQL argument. pg_type names an array by a leading underscore."""
     if sql_type.startswith("_"):
-        item = field_type(name, sql_type[1:])
-        return Annotated[list[item], AfterValidator(tuple)]  # type: ignore[valid-type]
+        return array_of(field_type(name, sql_type[1:]))
     return _BY_NAME.get((name, sql_type)) or _BY_SQL_TYPE.get(sql_type, Text)

@@ -145,7 +145,7 @@ def _success(endpoint: Endpoint, catalog: Catalog) -> Schema:
     if isinstance(endpoint.route, Custom):
         return _response("Done.", "application/json", OBJECT)
     schema = _row(endpoint.columns, catalog)
-    if endpoint.signature.many:
+    if endpoint.many:
         cursor = {"next_cursor": {"type": ["string", "null"]}} if endpoint.route.page else {}
         schema = record({"data": {"type": "array", "items": schema}, **cursor}, {})
     headers = {}

@@ -4,7 +4,7 @@ import functools
 import json
 from typing import Any
 
-from flask import Blueprint, Response, redirect, render_template, request, url_for
+from flask import Blueprint, Response, current_app, redirect, render_template, request, url_for
 from werkzeug.wrappers import Response as BaseResponse
 
 from tallystick.errors import Unavailable
@@ -28,7 +28,8 @@ def operations(api: Api) -> Blueprint:
 
     @blueprint.get("/")
     def home() -> BaseResponse:
-        return redirect(url_for(".docs"))
+        has_console = "console" in current_app.blueprints
+        return redirect(f"{request.script_root}/console/" if has_console else url_for(".docs"))
 
     @blueprint.get("/healthz")
     def health() -> dict[str, str]:
@@ -46,8 +47,8 @@ def operations(api: Api) -> Blueprint:
     @blueprint.get("/metrics")
     def scrape() -> Response:
         secret, _ = api.admit(request.environ)
-        api.ledger_for(secret.decode(), writes=False)
-        return Response(api.metrics.render(), content_type=metrics.MEDIA_TYPE)
+        gauges = metrics.ledger_gauges(api.ledger_for(secret.decode(), writes=False))
+        return Response(api.metrics.render() + gauges, content_type=metrics.MEDIA_TYPE)
 
     @blueprint.get("/openapi.json")
     def openapi() -> Response:

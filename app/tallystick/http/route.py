@@ -66,7 +66,9 @@ class Route:
 class View(Route):
     """Lists the view `ledger.<function>` by a unique column. Placeholders and `filters` are columns to match."""
 
-    order: str = "id"
+    # Without an order the view is short and given whole, or has a `single` row.
+    order: str | None = None
+    single: bool = False
     descending: bool = False
     filters: tuple[str, ...] = ()
 
@@ -95,8 +97,8 @@ def post(path: str, function: str, **options: Any) -> Route:
     return Route("POST", path, function, **options)
 
 
-def view(path: str, name: str, order: str = "id", **options: Any) -> Route:
-    return View("GET", path, name, order=order, page=Page("after", order), **options)
+def view(path: str, name: str, order: str | None = "id", **options: Any) -> Route:
+    return View("GET", path, name, order=order, page=Page("after", order) if order else None, **options)
 
 
 def all_routes() -> list[Route]:

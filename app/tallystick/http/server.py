@@ -40,7 +40,7 @@ def run(
     workers: int | None = None,
     threads: int = Settings.threads,
 ) -> None:
-    """Serve until SIGTERM or Ctrl-C, then finish the requests in flight and exit.
+    """Serve until SIGTERM, which lets the requests in flight finish, or Ctrl-C. Then exit.
 
     `make_app` runs once, before the workers are forked, so it must leave its connections for later.
     """

@@ -18,6 +18,7 @@ ROUTES = [
     post("/v1/accounts/{name}/limits", "set_limits", types=LIMITS),
     post("/v1/accounts/{name}/hot", "set_hot"),
     post("/v1/accounts/{name}/rebuild-balance", "rebuild_balance", slow=True),
+    post("/v1/accounts/{name}/rebuild-snapshots", "rebuild_snapshots", slow=True),
     post("/v1/currencies", "create_currency", created=True),
     view("/v1/currencies", "currencies", "code"),
 ]
