@@ -162,7 +162,7 @@ class Cluster:
             with suppress(ProcessLookupError):
                 # Stopped first, so that it neither forks nor reacts to its children's deaths.
                 os.kill(postmaster.pid, signal.SIGSTOP)
-            for child in _children(postmaster.pid):
+            for child in children(postmaster.pid):
                 with suppress(ProcessLookupError):
                     os.kill(child, signal.SIGKILL)
         self._end(signal.SIGKILL)
@@ -315,7 +315,7 @@ def _process(folder: int, user_id: int) -> dict[str, Any]:
     return options
 
 
-def _children(parent: int) -> list[int]:
+def children(parent: int) -> list[int]:
     """Each backend leads a process group of its own, so a signal to the postmaster's group misses them."""
     children = []
     for status in Path("/proc").glob("[0-9]*/stat"):
