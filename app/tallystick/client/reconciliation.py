@@ -17,6 +17,7 @@ from tallystick.client.reconciliation_rows import (
     Suggestion,
 )
 from tallystick.client.session import Session, from_row
+from tallystick.errors import PermissionDenied
 
 
 class SourceSettings(TypedDict, total=False):
@@ -75,9 +76,11 @@ class Reconciliation(Session):
         sql = "SELECT digest FROM ledger.statement_imports WHERE source = %s AND digest IS NOT NULL"
         return {row["digest"] for row in self.query(sql, [source], repeatable=True)}
 
-    def may_reconcile(self) -> bool:
+    def require_reconciler(self) -> None:
+        """Refuse a caller who may not import, before a file is parsed or Stripe is called for them."""
         sql = "SELECT has_function_privilege('ledger.reconcile'::regproc, 'EXECUTE') AS allowed"
-        return bool(self.query(sql, repeatable=True)[0]["allowed"])
+        if not self.query(sql, repeatable=True)[0]["allowed"]:
+            raise PermissionDenied("reconciling needs the role ledger_finance or ledger_worker")
 
     def reconcile(self, source: str, through: date | None = None, closing_balance: int | None = None) -> Run:
         row = self.call("reconcile", source=source, through=through, closing_balance=closing_balance)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from tallystick.client import Ledger
 from tallystick.client.reconciliation_rows import Run, Source
-from tallystick.errors import InvalidArgument, LedgerError, PermissionDenied
+from tallystick.errors import InvalidArgument, LedgerError
 from tallystick.reconciliation.fetching import Access, FetchFailed, fetch
 from tallystick.reconciliation.importing import zone_of
 from tallystick.rendering import inert
@@ -47,9 +47,7 @@ def reconcile_sources(
     now = now or dt.datetime.now(dt.UTC)
     if day is not None and not dt.date(1970, 1, 2) <= day <= now.date() + dt.timedelta(days=1):
         raise InvalidArgument(f"the day must be from 1970 up to today, not {day}")
-    # Asked first, or a caller who may not import could still make this process call Stripe.
-    if not ledger.may_reconcile():
-        raise PermissionDenied("reconciling needs the role ledger_finance or ledger_worker")
+    ledger.require_reconciler()
     sources = [ledger.get_source(name) for name in dict.fromkeys(names)]
     sources = sources or [source for source in ledger.sources() if source.active]
     outcomes = [Outcome(source.name, day) for source in sources]

@@ -44,6 +44,7 @@ def import_file(
     options: TableOptions | None = None,
 ) -> ImportResult:
     """Import a statement file. Options that it was read with are saved with the source for next time."""
+    ledger.require_reconciler()
     source = ledger.get_source(source_name)
     statement = read_for_source(source, data, options)
     facts = facts_of(source, statement)
