@@ -4,6 +4,7 @@ import subprocess
 import uuid
 from contextlib import contextmanager
 
+import psycopg
 import requests
 
 from tallystick.embedded import free_port
@@ -61,3 +62,12 @@ def serving(database_url, *flags, stderr=subprocess.DEVNULL):
             yield process, address
         finally:
             process.terminate()
+
+
+def waiting_for_lock(url):
+    """Whether any session of this database waits for a lock."""
+    with psycopg.connect(url) as connection:
+        statement = (
+            "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'"
+        )
+        return connection.execute(statement).fetchone() is not None

@@ -1,8 +1,8 @@
 """Balances kept in Redis for a second, for callers that allow a stale answer. No posting ever reads them.
 
-An account's hash holds one answer per API key, so a key gets only what PostgreSQL showed to that very key. The hash
-is made, with its expiry and a lease, before the database is read. A write deletes it, lease and all, so an answer
-that was read before the write cannot be stored after it.
+An account's hash holds one answer per API key, so a key gets only what PostgreSQL showed to that very key.
+The hash is made, with its expiry and a lease, before the database is read. A write deletes it, lease and all,
+so an answer that was read before the write cannot be stored after it.
 """
 
 import os

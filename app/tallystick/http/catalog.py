@@ -13,7 +13,8 @@ SELECT p.proname AS name, obj_description(p.oid, 'pg_proc') AS comment, p.provol
        (SELECT jsonb_agg(jsonb_build_array(a.name, t.typname, coalesce(a.mode, 'i')) ORDER BY a.place)
         FROM unnest(p.proargnames, coalesce(p.proallargtypes, p.proargtypes::oid[]), p.proargmodes)
              WITH ORDINALITY AS a (name, type, mode, place) JOIN pg_type t ON t.oid = a.type) AS parameters,
-       ARRAY(SELECT r FROM unnest(%s::text[]) r WHERE has_function_privilege('ledger_' || r, p.oid, 'EXECUTE')) AS roles
+       ARRAY(SELECT r FROM unnest(%s::text[]) r
+             WHERE has_function_privilege('ledger_' || r, p.oid, 'EXECUTE')) AS roles
 FROM pg_proc p JOIN pg_type result ON result.oid = p.prorettype
 WHERE p.pronamespace = 'ledger'::regnamespace"""
 
@@ -61,7 +62,7 @@ class Catalog:
             raise NotInstalled(f"the database has no ledger.{name}; run `tallystick migrate`") from None
 
     def counters(self, columns: Columns) -> frozenset[str]:
-        """The names that stand for an id, a version or a count in an answer with these columns, nested JSON too."""
+        """The names of ids, versions and counts in an answer with these columns, nested JSON too."""
         shapes = [*self.row_types.values(), *(function.columns for function in self.functions.values())]
         integers = set().union(*(_named(shape, _INTEGERS) for shape in shapes))
         amounts = set().union(*(_named(shape, _AMOUNTS) for shape in shapes))

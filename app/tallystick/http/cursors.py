@@ -1,6 +1,6 @@
 """Cursors: the query string of the next page, filters included, in one opaque word.
 
-A cursor is not signed. It is validated like any query, and grants nothing that the caller could not have typed.
+A cursor is not signed. It is validated like any query, and grants nothing that the caller could not type.
 """
 
 import base64
@@ -17,7 +17,7 @@ def make_cursor(name: str, query: Query) -> bytes:
 
 
 def resume(name: str, cursor: str, query: Query, position: str) -> Query:
-    """The query that a cursor stands for. Beside it, the caller may repeat its filters and change max_rows."""
+    """The query that a cursor stands for. The caller may repeat its filters and change max_rows."""
     try:
         kept = parse_query(base64.urlsafe_b64decode(cursor + "==").decode())
     except ValueError:

@@ -53,7 +53,7 @@ class Endpoint:
         return fields
 
     def _columns(self) -> Columns:
-        """The fields of a row of the answer. That it is a replay is said in a header, so the body stays equal."""
+        """The fields of a row of the answer. A replay is marked by a header, so that its body is equal."""
         signature = self.signature
         columns = dict(signature.columns or {self.route.value: signature.result})
         if signature.result == "void":
@@ -105,7 +105,8 @@ class Endpoint:
             mark = f"to_json(r.\"{route.page.column}\") #>> '{{}}'"
         elif "replayed" in signature.columns:
             mark = "r.replayed"
-        return f"SELECT row_to_json(shown), {mark} FROM {source} {alias}, LATERAL (SELECT {shown}) shown".encode()
+        rows = f"{source} {alias}, LATERAL (SELECT {shown}) shown"
+        return f"SELECT row_to_json(shown), {mark} FROM {rows}".encode()
 
     def _expression(self, column: str, values: dict[str, str]) -> str:
         if column == "entries" and self.entries_of:

@@ -20,8 +20,8 @@ from tallystick.http.settings import Settings
 
 log = logging.getLogger(__name__)
 
-# Every setting is local to the transaction, so nothing of one caller is left for the next. The call is a statement
-# of its own because PostgreSQL checks rights when a statement starts.
+# Every setting is local to the transaction, so nothing of one caller is left for the next. The call is a
+# statement of its own because PostgreSQL checks rights when a statement starts.
 _ENTER = b"""
 SELECT k.name, set_config('role', 'ledger_' || k.role, true), set_config('statement_timeout', $2, true),
        set_config('lock_timeout', $3, true)%s

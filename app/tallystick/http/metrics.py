@@ -1,4 +1,4 @@
-"""Prometheus metrics. With PROMETHEUS_MULTIPROC_DIR set before this is imported, they add up across workers."""
+"""Prometheus metrics. They add up across workers if PROMETHEUS_MULTIPROC_DIR is set before the import."""
 
 import functools
 import os

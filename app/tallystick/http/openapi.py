@@ -33,7 +33,7 @@ _BY_SQL_TYPE: dict[str, Schema] = {
 _OWN_ERRORS = {
     "method_not_allowed": "The route does not take that method.",
     "rate_limited": "The API key is over its rate limit. Wait as long as Retry-After says.",
-    "unavailable": "A time-out, a full pool or a database that is down. Repeat the request, with the same key.",
+    "unavailable": "A time-out, a full pool or a database that is down. Repeat it with the same key.",
     "transaction_conflict": "Deadlocks went on through every retry. Nothing was written: repeat the request.",
     "not_installed": "The database holds no ledger, or an older one.",
 }

@@ -34,7 +34,7 @@ class RedisLink:
         self._resting_until = 0.0
 
     def run(self, script: str, keys: Sequence[str], *arguments: Any) -> Any:
-        """The script's result, or None without Redis. After a failure, requests do not wait on it for a while."""
+        """The script's result, or None without Redis. After a failure it is left alone for a while."""
         if time.monotonic() < self._resting_until:
             return None
         try:

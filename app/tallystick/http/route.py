@@ -1,7 +1,7 @@
 """How a route is declared. Each module of `routes` has a list ROUTES, and is found by being there.
 
-A declaration says only where a function is served. Its fields, their types, which are required, its answer, its
-description and its roles are read from the function itself, so they cannot drift from it.
+A declaration says only where a function is served. Its fields, their types, which are required, its answer,
+its description and its roles are read from the function itself, so they cannot drift from it.
 """
 
 import importlib
@@ -32,7 +32,7 @@ class Page:
 class Route:
     """Serves `ledger.<function>`.
 
-    Arguments come from the path's {placeholders}, then from the query string of a GET or the JSON body of a POST.
+    Arguments come from the path's {placeholders}, then from a GET's query string or a POST's JSON body.
     The argument `key` of a POST comes from the Idempotency-Key header.
     """
 
@@ -64,7 +64,7 @@ class Route:
 
 @dataclass(frozen=True)
 class View(Route):
-    """Lists the view `ledger.<function>` by a unique column. Placeholders and `filters` are columns to match."""
+    """Lists the view `ledger.<function>` by a unique column. Placeholders and `filters` match columns."""
 
     # Without an order the view is short and given whole, or has a `single` row.
     order: str | None = None
@@ -75,7 +75,7 @@ class View(Route):
 
 @dataclass(frozen=True)
 class Custom(Route):
-    """Runs `handler(ledger, fields, body)` with a client that acts under the caller's key, and answers its result.
+    """Runs `handler(ledger, fields, body)` with a client under the caller's key, and answers its result.
 
     It is for work that needs Python, such as reading a file. `function` is the main one that it calls, and
     supplies the description and roles. Its fields are `types`, from the path and the query string.

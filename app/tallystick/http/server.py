@@ -13,21 +13,23 @@ from tallystick.http.settings import Settings
 
 GRACE_SECONDS = 25
 
-_LOGGING = {
-    "version": 1,
-    "disable_existing_loggers": False,
-    "formatters": {"json": {"()": "tallystick.http.observing.JsonFormatter"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
-    "root": {"level": "WARNING", "handlers": ["stderr"]},
-    "loggers": {
-        "gunicorn.error": {"level": "INFO", "handlers": [], "propagate": True},
-        "gunicorn.access": {"level": "ERROR", "handlers": [], "propagate": False},
-    },
-}
+
+def _logging(level: str) -> dict[str, Any]:
+    return {
+        "version": 1,
+        "disable_existing_loggers": False,
+        "formatters": {"json": {"()": "tallystick.http.observing.JsonFormatter"}},
+        "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
+        "root": {"level": "WARNING", "handlers": ["stderr"]},
+        "loggers": {
+            "gunicorn.error": {"level": level, "handlers": [], "propagate": True},
+            "gunicorn.access": {"level": "ERROR", "handlers": [], "propagate": False},
+        },
+    }
 
 
 def default_workers() -> int:
-    """One a core, up to four: each keeps two pools, and PostgreSQL allows 100 connections unless told otherwise."""
+    """One a core, up to four: each keeps two pools, and PostgreSQL's default is 100 connections."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, 4)
 
@@ -39,6 +41,7 @@ def run(
     port: int,
     workers: int | None = None,
     threads: int = Settings.threads,
+    quiet: bool = False,
 ) -> None:
     """Serve until SIGTERM, which lets the requests in flight finish, or Ctrl-C. Then exit.
 
@@ -57,7 +60,7 @@ def run(
         # A cursor carries its filters, and a name of 255 characters can take 3,060 when escaped.
         "limit_request_line": 8190,
         "logger_class": "tallystick.http.server.Logger",
-        "logconfig_dict": _LOGGING,
+        "logconfig_dict": _logging("WARNING" if quiet else "INFO"),
         "proc_name": "tallystick",
         "control_socket_disable": True,
         "post_worker_init": _tell_of_stopping,
@@ -66,7 +69,7 @@ def run(
     try:
         _Gunicorn(make_app, options).run()
     except SystemExit as leaving:
-        # A forked worker would unwind the caller's blocks too, and stop an embedded server that the others use.
+        # A forked worker would unwind the caller's blocks too, and stop an embedded server still in use.
         if os.getpid() != master:
             sys.stderr.flush()
             os._exit(leaving.code if isinstance(leaving.code, int) else 0)

@@ -60,7 +60,14 @@ def command(database: Database, host: str, port: int, workers: int | None, **opt
 
         settings = Settings(url, **options)
         app = create_app(settings)
-        run(lambda: app, host=host, port=port, workers=workers, threads=settings.threads)
+        run(
+            lambda: app,
+            host=host,
+            port=port,
+            workers=workers,
+            threads=settings.threads,
+            quiet=not settings.access_log,
+        )
 
 
 def require_free(host: str, port: int) -> None:
