@@ -32,12 +32,12 @@ WITHOUT_ROUTE = {
     ],
 }
 
-# Written out, so that a grant which widens by mistake fails here. Any other route is open to all five roles if
-# it is a GET, and to writers and admins if it is a POST.
+# Written out, so that a grant which widens by mistake fails here. Any other route is open to all five roles
+# if it is a GET, and to writers and admins if it is a POST.
 ROLES_OF = {
-    ("admin",): """freeze_account unfreeze_account close_account set_limits set_hot rebuild_balance
-        rebuild_snapshots create_currency create_api_key list_api_keys revoke_api_key claim_payouts
-        run_due_work set_schedule request_job resolve_alert""",
+    ("admin",): """freeze_account unfreeze_account close_account set_limits set_hot
+        rebuild_balance rebuild_snapshots create_currency create_api_key list_api_keys revoke_api_key
+        claim_payouts run_due_work set_schedule request_job resolve_alert""",
     ("auditor", "admin"): "verify admin_log export_log seal chore_failures",
     ("finance", "admin"): "set_rate close_period acknowledge_conflict",
     ("writer", "finance", "admin"): "dry_run",

@@ -25,7 +25,7 @@ LOGINS = (
 def send(address, secret, path, body=None, **headers):
     headers = {"Authorization": f"Bearer {secret}", "Idempotency-Key": uuid.uuid4().hex, **headers}
     return requests.request(
-        "POST" if body else "GET", address + path, json=body, headers=headers, timeout=120
+        "GET" if body is None else "POST", address + path, json=body, headers=headers, timeout=120
     )
 
 
@@ -109,17 +109,22 @@ def directions_of(process):
 
 def test_up_runs_each_service_under_its_own_login_and_prints_the_first_key_once(tmp_path):
     port = str(free_port())
+    address = f"http://127.0.0.1:{port}"
     with running("up", "--port", port, TALLYSTICK_DATA_DIR=tmp_path) as up:
         printed = directions_of(up)
         secret = re.search(r"export KEY=(\S+)", printed)[1]
-        transaction = post_and_see_the_event(f"http://127.0.0.1:{port}", secret)
+        transaction = post_and_see_the_event(address, secret)
         assert (transaction["actor"], transaction["api_key"]) == ("tallystick_api", "admin")
+        wait_until(lambda: send(address, secret, "/v1/schedules/audit/run", {}).ok, "the worker's schedules")
+        wait_until(lambda: send(address, secret, "/v1/last-audit").ok, "an audit")
+        samples = scrape(address, secret)
+        assert (samples["tallystick_last_audit_findings",], samples["tallystick_workers",]) == (0, 1)
         with psycopg.connect(re.search(r"postgresql://\S+", printed)[0]) as connection:
             assert set(connection.execute(LOGINS)) >= {("tallystick_api",), ("tallystick_worker",)}
     assert up.returncode == 0
     with running("up", "--port", port, TALLYSTICK_DATA_DIR=tmp_path) as up:
         assert "tsk_" not in directions_of(up)
-        assert send(f"http://127.0.0.1:{port}", secret, "/v1/accounts/cash/balance").json()["posted"] == 5
+        assert send(address, secret, "/v1/accounts/cash/balance").json()["posted"] == 5
 
 
 def test_the_commands_and_logins_of_docker_compose_work_without_docker(tmp_path):

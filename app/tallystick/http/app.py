@@ -69,7 +69,7 @@ def _view(api: Api, route: Route) -> Callable[..., Response]:
         environ = request.environ
         environ["tallystick.route"] = route.path
         body, headers = api.answer(route, environ, path)
-        return Response(body, status, [*headers, _NO_STORE], content_type="application/json")
+        return Response(body + b"\n", status, [*headers, _NO_STORE], content_type="application/json")
 
     return view
 

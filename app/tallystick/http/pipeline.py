@@ -69,7 +69,8 @@ class PipelineConnection(psycopg.Connection[Any]):
         return unprepared
 
     def _receive(self, deadline: float) -> list[PGresult]:
-        link, results = self.pgconn, []
+        link = self.pgconn
+        results: list[PGresult] = []
         poller, socket = select.poll(), link.socket
         while True:
             poller.register(socket, select.POLLIN | select.POLLOUT if link.flush() else select.POLLIN)

@@ -78,7 +78,7 @@ def document(error: LedgerError, request_id: str) -> tuple[int, str, dict[str, s
         headers["WWW-Authenticate"] = "Bearer"
     elif status in (429, 503):
         headers["Retry-After"] = str(facts.get("retry_after", 1))
-    return status, exact_json.dumps(body), headers
+    return status, exact_json.dumps(body) + "\n", headers
 
 
 def _printable(field: str) -> str:

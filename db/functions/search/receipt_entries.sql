@@ -49,7 +49,7 @@ CREATE OR REPLACE FUNCTION ledger_private.stored_receipt_entries(transaction_id 
 RETURNS ledger.receipt_entry[] LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan SET jit = off AS $$
 #variable_conflict use_variable
 DECLARE
-    entries ledger.receipt_entry[] := '{}';
+    entries ledger.receipt_entry[] := '{}'::ledger.receipt_entry[];
     entry record;
 BEGIN
     FOR entry IN
