@@ -10,11 +10,13 @@ from pathlib import Path
 import psycopg
 import pytest
 
+from tallystick import Ledger
 from tallystick.client.session import Session
 from tallystick.embedded import Cluster, free_port
 from tallystick.embedded.host import NOBODY
 from tallystick.schema import migrate
 from tests.support import run_together, wait_until
+from tests.support.http import Caller, application
 from tests.support.server import FAST_SETTINGS, change_url
 
 SETTINGS = """
@@ -70,3 +72,15 @@ def test_migrating_and_calling_work_with_fewer_server_connections_than_clients(b
 
     with Session(bouncer_url) as session:
         run_together(6, work)
+
+
+def test_the_http_layer_keeps_callers_apart_on_shared_server_connections(bouncer_url):
+    migrate(bouncer_url)
+    with Ledger(bouncer_url) as ledger:
+        secrets = {role: ledger.create_api_key(role, role).secret for role in ("reader", "admin")}
+    with application(bouncer_url, prepared_statements=False, pool_timeout_seconds=60) as app:
+        roles = ["reader", "admin"] * 10
+        statuses = run_together(
+            20, lambda index: Caller(app, secrets[roles[index]]).get("/v1/keys").status_code
+        )
+    assert statuses == [403, 200] * 10

@@ -57,11 +57,6 @@ def test_a_full_write_pool_is_a_503_while_reads_go_on(gateway_url, owner_url, bo
         assert stuck.result().status_code == deposit(caller, bob).status_code == 201
 
 
-def test_it_works_without_prepared_statements(gateway_url, admin, wallet):
-    with application(gateway_url, prepared_statements=False) as app:
-        assert deposit(Caller(app, admin.secret), wallet()).status_code == 201
-
-
 def test_the_server_outlives_its_primary_and_its_replica(tmp_path):
     with Cluster(tmp_path / "primary", settings={"fsync": "off"}) as primary:
         migrate(url := primary.url())

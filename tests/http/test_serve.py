@@ -68,6 +68,12 @@ def test_workers_share_metrics_and_limits_log_no_secret_and_finish_requests_on_s
         assert samples["tallystick_http_pool_wait_seconds_count", "read"] >= 20
         assert samples["tallystick_relay_lag_events", "mailer"] == samples["tallystick_log_position",] > 0
 
+        for body in (b" " * 17_000_000, iter([b" " * 1_000_000] * 17)):
+            headers = {"Authorization": f"Bearer {key.secret}"}
+            assert (
+                requests.post(f"{address}/v1/batches", body, headers=headers, timeout=120).status_code == 413
+            )
+
         poll = in_background(send, address, key.secret, "/v1/events?after=999999&wait=30")
         with books.transaction() as holder:
             holder.lock_accounts([alice])

@@ -28,7 +28,7 @@ def operations(api: Api) -> Blueprint:
 
     @blueprint.get("/")
     def home() -> BaseResponse:
-        has_console = "console" in current_app.blueprints
+        has_console = any(rule.rule.startswith("/console") for rule in current_app.url_map.iter_rules())
         return redirect(f"{request.script_root}/console/" if has_console else url_for(".docs"))
 
     @blueprint.get("/healthz")
