@@ -6,7 +6,7 @@ from datetime import datetime
 
 WIDTH, HEIGHT = 1100, 230
 TOP, BOTTOM, RIGHT = 12, 202, 1060
-GRID_LINES = 4
+GRID_LINES = 5
 
 
 @dataclass(frozen=True)

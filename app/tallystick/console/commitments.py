@@ -26,8 +26,9 @@ def index(kind: str) -> str:
     conditions = ["true" if status in ("all", "stuck") else "status = %(status)s"]
     if before := inputs.number("before"):
         conditions.append("id < %(before)s")
+    where = " AND ".join(conditions)
     rows = books().query(
-        f"SELECT * FROM ledger.{view} WHERE {' AND '.join(conditions)} ORDER BY id DESC LIMIT {PAGE_ROWS + 1}",
+        f"SELECT * FROM ledger.{view} WHERE {where} ORDER BY id DESC LIMIT {PAGE_ROWS + 1}",
         {"status": status, "before": before},
         repeatable=True,
     )

@@ -31,7 +31,7 @@ def queue() -> str:
         status = None if view == "open" else view
         found = ledger.discrepancies(source, status, inputs.choice("kind", KINDS), after, QUEUE_ROWS + 1)
     cases = found[:QUEUE_ROWS]
-    unpaired = [case for case in cases if view == "open" and not (case.line_ids and case.transaction_ids)]
+    unpaired = [case for case in cases if isinstance(case, Discrepancy) and case.kind.startswith("missing")]
     return render_template(
         "console/queue.html",
         view=view,

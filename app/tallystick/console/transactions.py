@@ -21,7 +21,8 @@ FILTERS = {
     "q": "strpos(lower(concat_ws(' ', t.description, t.reference COLLATE \"default\")), lower(%(q)s)) > 0",
     "account": "t.id IN (SELECT e.transaction_id FROM ledger.entries e WHERE e.account = %(account)s"
     " AND e.transaction_id >= %(low)s AND e.transaction_id < %(high)s)",
-    "amount": """t.id IN (SELECT e.transaction_id FROM ledger.entries e JOIN ledger.currencies c ON c.code = e.currency
+    "amount": """t.id IN (SELECT e.transaction_id FROM ledger.entries e
+                          JOIN ledger.currencies c ON c.code = e.currency
                           WHERE e.transaction_id >= %(low)s AND e.transaction_id < %(high)s
                             AND e.amount = %(amount)s * 10::numeric ^ c.scale)""",
     "since": "t.effective_at >= %(since)s",
@@ -37,7 +38,7 @@ SUMMARIES = """
 
 
 def listed(condition: str, values: dict[str, Any], max_rows: int = PAGE_ROWS) -> list[Row]:
-    """The newest transactions that meet a condition, each with its accounts and its first currency's total."""
+    """The newest transactions that meet a condition, each with its accounts and a total."""
     statement = f"SELECT t.* FROM ledger.transactions t WHERE {condition} ORDER BY t.id DESC LIMIT %(rows)s"
     rows = books().query(statement, {**values, "rows": max_rows}, repeatable=True)
     by_id = {row["id"]: row for row in rows}

@@ -35,10 +35,11 @@ def reconcile_history(ledger: Ledger, days: list[date]) -> None:
             ledger.record_failed_run(
                 "stripe-usd", "Stripe answered 503 three times; the next attempt succeeded"
             )
+        if first == days[-1]:
+            _review(ledger)
         for source, (opening, lines) in sources.items():
             _import(ledger, source, opening, lines, first, beyond)
             ledger.reconcile(source, beyond - timedelta(days=1))
-    _review(ledger)
 
 
 def _movements(ledger: Ledger, account: str, days: list[date]) -> list[Line]:
