@@ -30,7 +30,7 @@ def page(demo, require):
         page.goto("/console/")
         page.get_by_label("API key").fill(ledger.create_api_key("month-end", "finance").secret)
         page.keyboard.press("Enter")
-        page.wait_for_url("**/console/")
+        page.get_by_role("heading", name="Overview").wait_for()
         yield page
         browser.close()
     assert not [text for text in complaints if "Content Security Policy" in text]

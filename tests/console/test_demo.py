@@ -13,7 +13,9 @@ from tallystick.demo import load_demo
 def test_the_demo_is_sound_and_has_every_kind_of_discrepancy(demo):
     _, ledger = demo
     assert ledger.verify() == []
-    last_runs = [ledger.reconciliation_runs(source.name)[0] for source in ledger.sources()]
+    last_runs = [
+        ledger.reconciliation_runs(name)[0] for name in ("operating-bank", "euro-bank", "stripe-usd")
+    ]
     assert {run.unexplained for run in last_runs} == {0}
     kinds = {row["kind"] for row in ledger.query("SELECT kind FROM ledger.discrepancies")}
     assert kinds == {

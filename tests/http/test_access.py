@@ -15,6 +15,12 @@ from tests.support.http import Caller
 ROUTES = all_routes()
 
 WITHOUT_ROUTE = {
+    "they serve the console's pages": [
+        "account_tree",
+        "open_console_session",
+        "resume_console_session",
+        "close_console_session",
+    ],
     "the server calls it for every request": ["authenticate"],
     "it is the entries of each posting's answer": ["receipt_entries"],
     "its locks end with the transaction, which is one request": ["lock_accounts"],

@@ -5,7 +5,7 @@ import secrets
 from flask import Blueprint, Response, render_template
 
 from tallystick.console import inputs, transactions
-from tallystick.console.inputs import ID, PAGE_ROWS
+from tallystick.console.inputs import PAGE_ROWS
 from tallystick.console.sessions import books, go
 
 pages = Blueprint("commitments", __name__)
@@ -43,7 +43,7 @@ def index(kind: str) -> str:
     )
 
 
-@pages.get(f"/{KIND}/<{ID}:id>")
+@pages.get(f"/{KIND}/<int:id>")
 def show(kind: str, id: int) -> str:
     noun = kind[:-1]
     subject = f"{noun}:{id}"
@@ -57,7 +57,7 @@ def show(kind: str, id: int) -> str:
     )
 
 
-@pages.post(f"/payments/<{ID}:id>/acknowledge")
+@pages.post("/payments/<int:id>/acknowledge")
 def acknowledge(id: int) -> Response:
     books().acknowledge_conflict(inputs.text("key") or "", id, inputs.text("reason") or "")
     return go("commitments.show", kind="payments", id=id, done="acknowledge")

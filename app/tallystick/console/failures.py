@@ -2,7 +2,7 @@
 
 import logging
 
-from flask import Blueprint, Response, abort, g, make_response, render_template
+from flask import Blueprint, Response, abort, g, make_response, render_template, request
 from werkzeug.exceptions import HTTPException
 
 from tallystick.console import sessions
@@ -29,7 +29,7 @@ def explain(error: LedgerError) -> tuple[str, int]:
             else "The console's login has a role"
         )
         return f"{role}, which does not cover this. An administrator can issue one that does.", 403
-    if error.code == "permission_denied" or (error.sqlstate or "").startswith("TS"):
+    if error.code in STATUSES or (error.sqlstate or "").startswith("TS"):
         return f"{error.message[:1].upper()}{error.message[1:]}.", STATUSES.get(error.code, 409)
     log.error("console: %s", inert(str(error)))
     return "The ledger's database did not answer as expected. Try again in a moment.", 503
@@ -39,6 +39,11 @@ def install(console: Blueprint) -> None:
     @console.route("/<path:rest>", methods=["GET", "POST"])
     def unknown(rest: str) -> Response:
         abort(404, "The console has no page at this address.")
+
+    @console.before_request
+    def bound_id() -> None:
+        if (request.view_args or {}).get("id", 0) >= 10**18:
+            abort(404, "No ID is that large.")
 
     @console.errorhandler(LedgerError)
     def refused(error: LedgerError) -> Response:

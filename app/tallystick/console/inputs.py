@@ -7,8 +7,6 @@ from datetime import UTC, date, datetime, time
 from flask import abort, request
 
 PAGE_ROWS = 50
-ID = "int(max=999999999999999999)"
-"""A route's converter for ids, which keeps them within bigint."""
 
 
 def text(name: str, *, exact: bool = False) -> str | None:

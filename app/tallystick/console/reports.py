@@ -64,9 +64,9 @@ READERS: dict[str, Callable[[], Any]] = {
 }
 
 
-@pages.get("/reports", defaults={"name": "balance-sheet"})
+@pages.get("/reports")
 @pages.get("/reports/<name>")
-def show(name: str) -> str | Response:
+def show(name: str = "balance-sheet") -> str | Response:
     report = REPORTS.get(name) or abort(404, "There is no such report.")
     values = {argument: READERS[field]() for field, argument in report.fields.items()}
     arguments = ", ".join(f"{argument} => %({argument})s" for argument in values)

@@ -8,7 +8,6 @@ from flask import Blueprint, Response, abort, make_response, render_template, re
 from tallystick.client.reconciliation_rows import Discrepancy, Item, Match
 from tallystick.console import inputs
 from tallystick.console.failures import explain
-from tallystick.console.inputs import ID
 from tallystick.console.sessions import books, go
 from tallystick.errors import LedgerError
 
@@ -49,7 +48,7 @@ def _items(cases: Sequence[Match | Discrepancy]) -> dict[int, list[Item]]:
     return {case.id: [found[id] for id in case.item_ids if id in found] for case in cases}
 
 
-@pages.route(f"/review/discrepancies/<{ID}:id>", methods=["GET", "POST"])
+@pages.route("/review/discrepancies/<int:id>", methods=["GET", "POST"])
 def discrepancy(id: int) -> Response:
     ledger = books()
     case = ledger.get_discrepancy(id)
@@ -92,7 +91,7 @@ def discrepancy(id: int) -> Response:
     return _act_or_show("review.discrepancy", id, acts, page)
 
 
-@pages.route(f"/review/matches/<{ID}:id>", methods=["GET", "POST"])
+@pages.route("/review/matches/<int:id>", methods=["GET", "POST"])
 def match(id: int) -> Response:
     ledger = books()
     case, reason = ledger.get_match(id), inputs.text("reason") or ""

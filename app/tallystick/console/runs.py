@@ -3,7 +3,6 @@
 from flask import Blueprint, Response, abort, render_template
 
 from tallystick.console import inputs
-from tallystick.console.inputs import ID
 from tallystick.console.sessions import books, go
 
 pages = Blueprint("runs", __name__)
@@ -25,7 +24,7 @@ def start() -> Response:
     return go("runs.show", id=books().reconcile(inputs.text("source") or "").id)
 
 
-@pages.get(f"/runs/<{ID}:id>")
+@pages.get("/runs/<int:id>")
 def show(id: int) -> str:
     found = books().reconciliation_runs(before=id + 1, max_rows=1)
     if not found or found[0].id != id:

@@ -9,7 +9,7 @@ from flask import Blueprint, abort, render_template
 from tallystick import exact_json
 from tallystick.client.session import Row
 from tallystick.console import inputs
-from tallystick.console.inputs import ID, PAGE_ROWS
+from tallystick.console.inputs import PAGE_ROWS
 from tallystick.console.sessions import books
 
 pages = Blueprint("transactions", __name__)
@@ -103,7 +103,7 @@ def _accounts_like(query: str) -> list[Row]:
     return books().query(statement, [query], repeatable=True)
 
 
-@pages.get(f"/transactions/<{ID}:id>")
+@pages.get("/transactions/<int:id>")
 def show(id: int) -> str:
     ledger = books()
     return render_template(

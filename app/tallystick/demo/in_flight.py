@@ -74,7 +74,7 @@ def _escrows(ledger: Ledger, now: datetime) -> None:
 
 
 def _payouts(ledger: Ledger, now: datetime) -> None:
-    outcomes = (
+    outcomes: tuple[tuple[list[str], str | None], ...] = (
         (["unknown"], "The bank's gateway timed out after the file was sent"),
         (["held"], "Held by the bank for a compliance check"),
         (["failed"], "The receiving account is closed"),

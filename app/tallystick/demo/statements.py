@@ -32,9 +32,7 @@ def reconcile_history(ledger: Ledger, days: list[date]) -> None:
     starts = [*days[:-3:7], *days[-3:], days[-1] + timedelta(days=1)]
     for first, beyond in itertools.pairwise(starts):
         if first == days[-2]:
-            ledger.record_failed_run(
-                "stripe-usd", "Stripe answered 503 three times; the next attempt succeeded"
-            )
+            ledger.record_failed_run("stripe-usd", "Stripe answered 503 Service Unavailable")
         if first == days[-1]:
             _review(ledger)
         for source, (opening, lines) in sources.items():
