@@ -136,7 +136,7 @@ def test_an_empty_ledger_has_every_page_and_bad_input_is_named(visit, ledger):
         response = admin.get(address)
         assert (response.status_code, response.mimetype) == (status, "text/html"), address
     ledger.create_source("bank", "bank")
-    for content in (b"", b"\x89PNG\r\n\x1a\n\0\0"):
+    for content in (b"", b"Date,Description,Amount\n2026-03-14,Tea,plenty\n2026-03-15,Tea,-1.50\n"):
         assert admin.post("/upload", source="bank", file=(io.BytesIO(content), "x")).status_code == 400
 
 
