@@ -14,7 +14,12 @@ CREATE OR REPLACE FUNCTION ledger_private.guard(guarded regclass, statements tex
 RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     target regclass;
+    propagation constant text := current_setting('citus.enable_ddl_propagation', true);
 BEGIN
+    -- On Citus it is the shards that must refuse.
+    IF ledger_private.is_distributed() THEN
+        PERFORM set_config('citus.enable_ddl_propagation', 'on', true), set_config('citus.enable_unsafe_triggers', 'on', true);
+    END IF;
     FOR target IN SELECT guarded UNION SELECT relid FROM pg_partition_tree(guarded) ORDER BY 1 LOOP
         -- A trigger that stands is left alone: replacing it would stop postings until the migration commits.
         CONTINUE WHEN EXISTS (
@@ -28,4 +33,7 @@ BEGIN
         EXECUTE format('COMMENT ON TRIGGER guard ON %s IS %L', target, statements || ' / ' ||
                        (SELECT t.tgtype FROM pg_trigger t WHERE t.tgrelid = target AND t.tgname = 'guard'));
     END LOOP;
+    IF ledger_private.is_distributed() THEN
+        PERFORM set_config('citus.enable_ddl_propagation', propagation, true);
+    END IF;
 END $$;

@@ -59,11 +59,16 @@ def server_of(config):
     """This pytest process's server, started when first needed.
 
     TALLYSTICK_TEST_DATABASE_URL names an outside server. TALLYSTICK_TEST_BIN_DIR names other PostgreSQL
-    programs from which to run a throwaway one.
+    programs from which to run a throwaway one. TALLYSTICK_TEST_CITUS=1 makes every ledger a distributed one.
     """
     if _SERVER not in config.stash:
         stack = ExitStack()
         config.add_cleanup(stack.close)
+        if os.environ.get("TALLYSTICK_TEST_CITUS") == "1":
+            from tests.support.citus import start_citus
+
+            config.stash[_SERVER] = start_citus(stack)
+            return config.stash[_SERVER]
         url = os.environ.get("TALLYSTICK_TEST_DATABASE_URL")
         if not url:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="tallystick-test-")))

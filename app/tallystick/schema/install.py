@@ -37,10 +37,13 @@ class Outcome:
     code_installed: bool
 
 
-def migrate(url: str, *, reinstall: bool = False, root: Path | None = None) -> Outcome:
+def migrate(
+    url: str, *, reinstall: bool = False, root: Path | None = None, first: Script | None = None
+) -> Outcome:
     """Bring a database up to date, wholly or not at all.
 
     `reinstall` installs the code even if it is unchanged. `root` holds another db/ and migrations/.
+    `first` runs before all else, in the same transaction, as the connecting user.
     """
     sources = read_sources((root or sql_root()).resolve())
     try:
@@ -50,7 +53,7 @@ def migrate(url: str, *, reinstall: bool = False, root: Path | None = None) -> O
             for attempt in range(ATTEMPTS):
                 try:
                     with connection.transaction():
-                        return _install(connection, sources, reinstall)
+                        return _install(connection, sources, reinstall, first)
                 except _CONTENTION:
                     time.sleep(random.uniform(0, min(2, 0.05 * 2**attempt)))
     except psycopg.Error as error:
@@ -69,7 +72,7 @@ def _check_server(connection: Connection) -> None:
         )
 
 
-def _install(connection: Connection, sources: Sources, reinstall: bool) -> Outcome:
+def _install(connection: Connection, sources: Sources, reinstall: bool, first: Script | None) -> Outcome:
     connection.execute(
         """SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL check_function_bodies = off;
            SET LOCAL standard_conforming_strings = on; SET LOCAL statement_timeout = 0;
@@ -77,8 +80,15 @@ def _install(connection: Connection, sources: Sources, reinstall: bool) -> Outco
     )
     connection.execute("SELECT pg_advisory_xact_lock(%s)", [MIGRATION_LOCK])
     connection.execute("SELECT set_config('lock_timeout', %s, true)", [LOCK_TIMEOUT])
+    # One connection to each Citus worker, so that later statements there see what earlier ones made.
+    _set_for_citus(connection, "multi_shard_modify_mode", "sequential")
+    if first is not None:
+        _run(connection, first)
     _run(connection, sources.roles)
     connection.execute("SET LOCAL ROLE ledger_owner")
+    distributed = is_distributed(connection)
+    # Migrations change the shards too. Code stays on the coordinator, unless it sends itself to the workers.
+    _set_for_citus(connection, "enable_ddl_propagation", "on" if distributed else "off")
     bookkeeping.create_tables(connection)
     installed = bookkeeping.installed_code(connection)
     pending = bookkeeping.pending_migrations(connection, sources.migrations)
@@ -88,10 +98,21 @@ def _install(connection: Connection, sources: Sources, reinstall: bool) -> Outco
     code_checksum = checksum(sources.code)
     install_code = reinstall or bool(pending) or installed != code_checksum
     if install_code:
+        _set_for_citus(connection, "enable_ddl_propagation", "off")
         for script in sources.code:
-            _run(connection, script)
+            if distributed or not script.needs_citus:
+                _run(connection, script)
         bookkeeping.record_code(connection, code_checksum)
     return Outcome(tuple(script.id for script in pending), install_code)
+
+
+def is_distributed(connection: Connection) -> bool:
+    return connection.execute("SELECT WHERE to_regclass('ledger_citus.commit_gate') IS NOT NULL").rowcount > 0
+
+
+def _set_for_citus(connection: Connection, name: str, value: str) -> None:
+    statement = "SELECT set_config(%s, %s, true) FROM pg_extension WHERE extname = 'citus'"
+    connection.execute(statement, [f"citus.{name}", value])
 
 
 def _run(connection: Connection, script: Script) -> None:

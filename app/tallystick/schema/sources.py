@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from yoyo import read_migrations
@@ -10,7 +11,7 @@ from yoyo import read_migrations
 from tallystick.errors import MigrationError
 
 # Views may call the common functions, and the other functions may return a view's rows.
-CODE_FOLDERS = ("functions/common", "views", "functions", "triggers", "install")
+CODE_FOLDERS = ("functions/common", "views", "functions", "triggers", "citus", "install")
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,10 @@ class Script:
     @property
     def id(self) -> str:
         return Path(self.name).stem
+
+    @property
+    def needs_citus(self) -> bool:
+        return self.name.startswith("db/citus/")
 
 
 @dataclass(frozen=True)
@@ -39,13 +44,15 @@ def sql_root() -> Path:
     return packaged if packaged.is_dir() else package.parents[1]
 
 
-def read_sources(root: Path) -> Sources:
-    def read(path: Path) -> Script:
-        try:
-            return Script(path.relative_to(root).as_posix(), path.read_text(encoding="utf-8"))
-        except (OSError, UnicodeError) as error:
-            raise MigrationError(f"cannot read {path}: {error}") from error
+def read_script(root: Path, path: Path) -> Script:
+    try:
+        return Script(path.relative_to(root).as_posix(), path.read_text(encoding="utf-8"))
+    except (OSError, UnicodeError) as error:
+        raise MigrationError(f"cannot read {path}: {error}") from error
 
+
+def read_sources(root: Path) -> Sources:
+    read = partial(read_script, root)
     # yoyo takes its argument as a pattern, and the folder's name may hold brackets.
     pattern = "".join(f"[{letter}]" if letter in "*?[" else letter for letter in str(root / "migrations"))
     migrations = sorted(Path(found.path) for found in read_migrations(pattern) if found.is_raw_sql())

@@ -22,6 +22,9 @@ BEGIN
                                           jsonb_build_object('account', name));
         END IF;
         PERFORM pg_advisory_xact_lock(ledger_private.gate_lock(account.id));
+        IF exact AND ledger_private.is_distributed() THEN
+            PERFORM ledger_private.await_workers();
+        END IF;
     END IF;
     PERFORM ledger_private.lock_claims(ARRAY[(account.id, false, false, false, true)::ledger_private.claim]);
     UPDATE ledger_private.balances b SET hot = b.hot WHERE b.account_id = account.id RETURNING b.* INTO state;

@@ -25,6 +25,10 @@ DECLARE
     account ledger.accounts;
 BEGIN
     SELECT * INTO account FROM ledger.accounts a WHERE a.name = show_account.name;
+    IF NOT FOUND AND ledger_private.is_distributed() THEN
+        PERFORM ledger_private.await_new_account();
+        SELECT * INTO account FROM ledger.accounts a WHERE a.name = show_account.name;
+    END IF;
     RETURN account;
 END $$;
 
@@ -55,13 +59,20 @@ BEGIN
     IF FOUND THEN
         INSERT INTO ledger_private.balances (account_id, hot, min_balance, max_balance)
         VALUES (account_id, hot, trunc(min_balance), trunc(max_balance));
+        IF ledger_private.is_distributed() THEN
+            PERFORM ledger_private.take_balance_turn(account_id);
+        END IF;
         PERFORM ledger_private.record('account.created', 'account:' || name, definition);
         RETURN;
     END IF;
 
+    IF ledger_private.is_distributed() THEN
+        -- Waits for a balance row that is still on its way.
+        PERFORM ledger_private.show_account(name);
+    END IF;
     SELECT jsonb_build_object('account', a.name, 'currency', a.currency, 'kind', a.kind, 'min_balance', b.min_balance,
                               'max_balance', b.max_balance, 'hot', b.hot, 'metadata', a.metadata)
-    INTO existing FROM ledger_private.accounts a JOIN ledger_private.balances b ON b.account_id = a.id WHERE a.name = name;
+    INTO existing FROM ledger_private.accounts a CROSS JOIN ledger_private.stored_balance(a.id) b WHERE a.name = name;
     IF existing <> definition AND NOT EXISTS (
         SELECT FROM ledger_private.journal j
         WHERE j.subject = 'account:' || name AND j.kind = 'account.created' AND j.detail = definition

@@ -6,7 +6,7 @@ CREATE OR REPLACE FUNCTION ledger_private.verify_balances(after_id bigint) RETUR
 LANGUAGE sql STABLE AS $$
     WITH heads AS (
         SELECT a.name, a.id, b.*, ledger_private.entry_before(a.id, NULL) AS head
-        FROM ledger_private.accounts a FULL JOIN ledger_private.balances b ON b.account_id = a.id OFFSET 0
+        FROM ledger_private.accounts a FULL JOIN ledger_private.stored_balances() b ON b.account_id = a.id OFFSET 0
     ), judged AS (
         SELECT h.name, (h.head).transaction_id, CASE
             WHEN h.id IS NULL THEN format('there is a stored balance for account number %s, which does not exist', h.account_id)
@@ -19,8 +19,8 @@ LANGUAGE sql STABLE AS $$
                 THEN 'the stored hash or time is not that of the last entry'
             -- On a hot account a late commit can end the chain with a lower id than one before it.
             WHEN h.transaction_id IS DISTINCT FROM coalesce((h.head).transaction_id, 0) AND NOT EXISTS (
-                SELECT FROM ledger_private.entries e
-                WHERE e.account_id = h.id AND e.transaction_id = h.transaction_id AND e.transaction_id > (h.head).transaction_id)
+                SELECT FROM ledger_private.stored_entries_on(h.id) e
+                WHERE e.version IS NOT NULL AND e.transaction_id = h.transaction_id AND e.transaction_id > (h.head).transaction_id)
                 THEN format('the stored balance names transaction %s as its latest', h.transaction_id)
             END AS detail
         FROM heads h OFFSET 0
@@ -32,14 +32,14 @@ CREATE OR REPLACE FUNCTION ledger_private.verify_reserved_totals(after_id bigint
 LANGUAGE sql STABLE SET enable_nestloop = off AS $$
     WITH counted AS (
         SELECT r.account_id, -sum(least(r.change, 0)) AS held, sum(greatest(r.change, 0)) AS incoming, min(r.expires_at) AS expiry
-        FROM ledger_private.reservations r JOIN ledger_private.balances b ON b.account_id = r.account_id
+        FROM ledger_private.stored_reservations() r JOIN ledger_private.stored_balances() b ON b.account_id = r.account_id
         WHERE ledger_private.is_counted(r.change, b) GROUP BY r.account_id
     )
     SELECT 'reserved_total', a.name, NULL::bigint,
            format('it stores %s held and %s incoming, with no expiry before %s; its reservations come to %s and %s%s',
                   b.held, b.incoming, coalesce(ledger_private.utc(b.next_expiry), 'the end of time'),
                   coalesce(c.held, 0), coalesce(c.incoming, 0), ', and the first expires at ' || ledger_private.utc(c.expiry))
-    FROM ledger_private.balances b JOIN ledger_private.accounts a ON a.id = b.account_id
+    FROM ledger_private.stored_balances() b JOIN ledger_private.accounts a ON a.id = b.account_id
     LEFT JOIN counted c ON c.account_id = b.account_id
     WHERE (b.held, b.incoming) IS DISTINCT FROM (coalesce(c.held, 0), coalesce(c.incoming, 0)) OR b.next_expiry > c.expiry
     ORDER BY a.name
@@ -66,7 +66,7 @@ LANGUAGE sql STABLE AS $$
                    CASE WHEN a.kind IN ('asset', 'expense') THEN 1 ELSE -1 END AS inconsistent,
                jsonb_build_object('account', a.name, 'currency', a.currency, 'kind', a.kind, 'metadata', a.metadata,
                    'status', b.status, 'min_balance', b.min_balance, 'max_balance', b.max_balance, 'hot', b.hot) AS fields
-        FROM ledger_private.accounts a LEFT JOIN ledger_private.balances b ON b.account_id = a.id
+        FROM ledger_private.accounts a LEFT JOIN ledger_private.stored_balances() b ON b.account_id = a.id
     ), judged AS (
         SELECT coalesce(s.name, r.name) AS name, CASE
             WHEN s.fields IS NULL THEN 'the journal has records of this account, and it does not exist'

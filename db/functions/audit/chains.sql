@@ -24,10 +24,9 @@ BEGIN
     WITH joined AS (
         SELECT e AS entry, e.account_id, e.version, a.sign, j.id IS NULL AS orphaned, j.hash AS transaction_hash,
                j.posted_at AS recorded_at, j.effective_at AS counts_at
-        FROM ledger_private.entries e
+        FROM ledger_private.stored_chains_from(first_id) e
         LEFT JOIN ledger_private.accounts a ON a.id = e.account_id
         LEFT JOIN ledger_private.journal j ON j.id = e.transaction_id AND j.id >= first_id
-        WHERE e.transaction_id >= first_id
     ), paired AS (
         -- When only new entries are read, the one before may not be among them.
         SELECT n.*, CASE WHEN after_id > 0 AND (lag(n.version) OVER chain)::numeric + 1 IS DISTINCT FROM n.version
@@ -67,7 +66,7 @@ LANGUAGE sql STABLE AS $$
         WHEN j.id IS NULL THEN 'its transaction is not in the journal'
         WHEN NOT a.hot THEN 'it waits on an account that is not hot'
         ELSE 'its times or its hash are not those of its transaction' END
-    FROM ledger_private.waiting_entries w
+    FROM ledger_private.stored_waiting_entries() w
     LEFT JOIN ledger_private.accounts a ON a.id = w.account_id
     LEFT JOIN ledger_private.journal j ON j.id = w.transaction_id
     WHERE a.hot IS NOT TRUE OR (w.posted_at, w.effective_at, w.transaction_hash) IS DISTINCT FROM (j.posted_at, j.effective_at, j.hash)

@@ -20,8 +20,8 @@ BEGIN
                string_agg(ledger_private.leg_bytes(a.name, a.currency, e.amount), '' ORDER BY e.ordinal) AS bytes,
                CASE WHEN sum(e.amount) = 0 AND min(a.currency) = max(a.currency) THEN NULL
                     ELSE ledger_private.imbalance(array_agg(a.currency), array_agg(e.amount)) END AS imbalance
-        FROM ledger_private.all_entries e LEFT JOIN ledger_private.accounts a ON a.id = e.account_id
-        WHERE e.transaction_id >= first_id GROUP BY e.transaction_id
+        FROM ledger_private.stored_entries_from(first_id) e LEFT JOIN ledger_private.accounts a ON a.id = e.account_id
+        GROUP BY e.transaction_id
     ), judged AS (
         SELECT coalesce(j.id, l.transaction_id) AS id, j.id IS NULL AS orphaned, j.kind, j.entry_count, l.imbalance,
                coalesce(l.entries, 0) AS entries, l.ordinals,

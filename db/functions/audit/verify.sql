@@ -31,7 +31,10 @@ DECLARE
 BEGIN
     PERFORM ledger_private.require_whole_tree();
     PERFORM ledger_private.require(since_position >= 0, 'since_position', 'must be 0 or more');
-    IF since_position > ledger_private.log_position() THEN
+    IF ledger_private.lacks_one_snapshot() THEN
+        RETURN QUERY SELECT * FROM ledger_private.at_rest(NULL::ledger.finding, format('SELECT * FROM ledger.verify(%s)', since_position));
+        RETURN;
+    ELSIF since_position > ledger_private.log_position() THEN
         RETURN NEXT ledger_private.finding('log_length', NULL, NULL,
             format('the log ends at position %s, before position %s', ledger_private.log_position(), since_position));
     ELSIF since_position > 0 THEN

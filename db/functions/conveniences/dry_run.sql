@@ -61,7 +61,7 @@ BEGIN
         SELECT coalesce(jsonb_agg(jsonb_build_object('account', e.account, 'side', e.side,
                                                      'amount', e.amount, 'currency', e.currency)
                                   ORDER BY e.transaction_id, e.ordinal), '[]'), array_agg(DISTINCT e.account)
-        INTO outcome.entries, touched FROM ledger.entries e WHERE e.transaction_id = ANY (written);
+        INTO outcome.entries, touched FROM ledger_private.show_entries(written) e;
         touched := touched || ARRAY[arguments ->> 'debit', arguments ->> 'credit',
                                     answers -> 0 ->> 'debit', answers -> 0 ->> 'credit'];
         SELECT coalesce(jsonb_agg(to_jsonb(ledger.balance(a.name)) ORDER BY a.name), '[]') INTO outcome.balances

@@ -48,9 +48,9 @@ BEGIN
         SELECT e.transaction_id, NULL, NULL, e.ordinal, a.name COLLATE "default", jsonb_build_object(
             'account', a.name, 'side', CASE WHEN e.amount > 0 THEN 'debit' ELSE 'credit' END, 'amount', abs(e.amount),
             'currency', a.currency, 'version', e.version, 'balance_after', e.balance_after)
-        FROM ledger_private.all_entries e
+        FROM ledger_private.stored_entries_of(ids) e
         CROSS JOIN LATERAL (SELECT o.name, o.currency FROM ledger_private.accounts o WHERE o.id = e.account_id OFFSET 0) a
-        WHERE e.transaction_id = ANY (ids) AND (branches IS NULL OR ledger_private.in_branches(a.name, branches))
+        WHERE branches IS NULL OR ledger_private.in_branches(a.name, branches)
     ), page AS (
         SELECT p.id, max(p.position) AS position, max(p.sealed_at) AS sealed_at,
                array_agg(p.account ORDER BY p.ordinal) FILTER (WHERE p.entry IS NOT NULL) AS accounts,

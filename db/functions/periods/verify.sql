@@ -26,8 +26,7 @@ BEGIN
                format('the close before %s recorded a net of %s, but the entries give %s',
                       ledger_private.utc(period.closed_before), coalesce(recorded.net, 0), coalesce(summed.net, 0))
         FROM (SELECT b.account_id, b.net FROM ledger_private.period_balances b WHERE b.period_id = period.id) recorded
-        FULL JOIN (SELECT e.account_id, sum(e.amount) AS net FROM ledger_private.all_entries e
-                   WHERE coalesce(e.effective_at, e.posted_at) < period.closed_before GROUP BY 1) summed USING (account_id)
+        FULL JOIN ledger_private.stored_nets_before(period.closed_before) summed USING (account_id)
         LEFT JOIN ledger_private.accounts a ON a.id = account_id
         WHERE coalesce(recorded.net, 0) <> coalesce(summed.net, 0);
     END LOOP;

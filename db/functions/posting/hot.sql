@@ -65,6 +65,9 @@ BEGIN
         RETURN 0;
     END IF;
     BEGIN
+        IF ledger_private.is_distributed() AND NOT ledger_private.try_balance_turn(account_id) THEN
+            RETURN 0;
+        END IF;
         PERFORM FROM ledger_private.balances b WHERE b.account_id = account_id FOR UPDATE SKIP LOCKED;
         IF NOT FOUND THEN
             RETURN 0;

@@ -73,10 +73,35 @@ BEGIN
     RETURN state;
 END $$;
 
+-- On Citus a change to an account reaches its worker after the coordinator. Only the advisory gate is held that long, and
+-- only a new snapshot then sees the change; any other caller there locks a hot account as it would the rest.
+CREATE OR REPLACE FUNCTION ledger_private.trusts_gates(advisory boolean) RETURNS boolean
+LANGUAGE sql STABLE AS $$
+    SELECT NOT ledger_private.is_distributed() OR (advisory AND ledger_private.sees_new_commits())
+$$;
+
 -- Locks balance rows in id order. Returns those that are behind: hot, or counting a hold that has expired.
 CREATE OR REPLACE FUNCTION ledger_private.lock_rows(account_ids bigint[]) RETURNS SETOF ledger_private.balances
 LANGUAGE plpgsql AS $$
+DECLARE
+    id bigint;
+    state ledger_private.balances;
 BEGIN
+    IF ledger_private.is_distributed() THEN
+        -- Citus locks rows on one shard at a time.
+        FOR id IN SELECT unnest(account_ids) ORDER BY 1 LOOP
+            PERFORM ledger_private.take_balance_turn(id);
+            SELECT * INTO state FROM ledger_private.balances b WHERE b.account_id = id FOR UPDATE;
+            IF NOT FOUND THEN
+                PERFORM ledger_private.await_new_account();
+                SELECT * INTO state FROM ledger_private.balances b WHERE b.account_id = id FOR UPDATE;
+            END IF;
+            IF state.hot OR state.next_expiry <= clock_timestamp() THEN
+                RETURN NEXT state;
+            END IF;
+        END LOOP;
+        RETURN;
+    END IF;
     RETURN QUERY
     WITH locked AS MATERIALIZED (
         SELECT * FROM ledger_private.balances b WHERE b.account_id = ANY (account_ids) ORDER BY b.account_id FOR UPDATE)
@@ -97,8 +122,8 @@ BEGIN
     FOREACH claim IN ARRAY coalesce(claims, '{}') LOOP
         IF claim.hot THEN
             state := ledger_private.pass_gate(claim.account_id, advisory);
-            IF NOT (claim.reads OR ledger_private.needs_lock(state.hot, claim.lowers, claim.raises,
-                                                             state.min_balance, state.max_balance)) THEN
+            IF ledger_private.trusts_gates(advisory) AND NOT (claim.reads OR ledger_private.needs_lock(
+                state.hot, claim.lowers, claim.raises, state.min_balance, state.max_balance)) THEN
                 unlocked := array_append(unlocked, claim.account_id);
                 CONTINUE;
             END IF;

@@ -61,7 +61,7 @@ BEGIN
            array_agg(b.held), array_agg(b.incoming), array_agg(b.min_balance), array_agg(b.max_balance),
            array_agg(b.version), array_agg(b.hash), array_agg(NULL::bigint), max(b.posted_at)
     INTO slot_ids, locked, statuses, balances, helds, incomings, minimums, maximums, versions, heads, last_ids, latest
-    FROM (SELECT * FROM ledger_private.balances s WHERE s.account_id = ANY (account_ids) ORDER BY s.account_id) b;
+    FROM (SELECT * FROM ledger_private.stored_balances_of(account_ids) s ORDER BY s.account_id) b;
     IF coalesce(cardinality(slot_ids), 0) <> cardinality(claims) THEN
         PERFORM ledger_private.refuse('invalid_state', 'an account has lost its stored balance; run ledger.verify()');
     END IF;
@@ -156,10 +156,17 @@ BEGIN
         INSERT INTO ledger_private.outbox SELECT unnest(new_ids);
         IF entries <> '{}' THEN
             INSERT INTO ledger_private.entries SELECT * FROM unnest(entries);
-            UPDATE ledger_private.balances b
-            SET version = s.version, balance = s.balance, hash = s.hash, transaction_id = s.last_id, posted_at = moment
-            FROM unnest(slot_ids, versions, balances, heads, last_ids) AS s (id, version, balance, hash, last_id)
-            WHERE b.account_id = s.id AND s.last_id IS NOT NULL;
+            IF ledger_private.is_distributed() THEN
+                -- Citus runs one update of several shards at a time, whichever rows they touch.
+                PERFORM ledger_private.set_head(s.id, (s.id, s.version, s.last_id, moment, NULL, NULL, NULL, s.balance, s.hash))
+                FROM unnest(slot_ids, versions, balances, heads, last_ids) AS s (id, version, balance, hash, last_id)
+                WHERE s.last_id IS NOT NULL;
+            ELSE
+                UPDATE ledger_private.balances b
+                SET version = s.version, balance = s.balance, hash = s.hash, transaction_id = s.last_id, posted_at = moment
+                FROM unnest(slot_ids, versions, balances, heads, last_ids) AS s (id, version, balance, hash, last_id)
+                WHERE b.account_id = s.id AND s.last_id IS NOT NULL;
+            END IF;
         END IF;
         IF waiting <> '{}' THEN
             INSERT INTO ledger_private.waiting_entries SELECT * FROM unnest(waiting);

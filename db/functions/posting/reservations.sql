@@ -18,6 +18,10 @@ DECLARE
     previous numeric;
     problem jsonb;
 BEGIN
+    IF account.hot AND ledger_private.is_distributed() THEN
+        -- No lock here may wait for the hold's last change to reach the worker. An insert does, where a delete would miss it.
+        INSERT INTO ledger_private.reservations VALUES (account.id, hold_id, expires_at, 0) ON CONFLICT DO NOTHING;
+    END IF;
     DELETE FROM ledger_private.reservations r WHERE r.account_id = account.id AND r.hold_id = hold_id
     RETURNING r.change INTO previous;
     previous := coalesce(previous, 0);

@@ -8,8 +8,7 @@ DECLARE
 BEGIN
     RETURN ARRAY(
         SELECT ledger_private.leg(a.name, -sum(e.amount))
-        FROM ledger_private.all_entries e JOIN ledger_private.accounts a ON a.id = e.account_id
-        WHERE e.transaction_id = ANY (ids)
+        FROM ledger_private.stored_entries_of(ids) e JOIN ledger_private.accounts a ON a.id = e.account_id
         -- A debit of the original goes with the credits that undid it, and a credit with the debits.
         GROUP BY a.name, (e.amount > 0) = (e.transaction_id = transaction_id)
         HAVING sum(e.amount) <> 0

@@ -68,7 +68,7 @@ BEGIN
             FOREACH side IN ARRAY sides LOOP
                 CONTINUE WHEN NOT hot[side];
                 state := ledger_private.pass_gate(ids[side], advisory);
-                EXIT direct WHEN state IS NULL
+                EXIT direct WHEN state IS NULL OR NOT ledger_private.trusts_gates(advisory)
                     OR ledger_private.needs_lock(state.hot, changes[side] < 0, changes[side] > 0,
                                                  state.min_balance, state.max_balance)
                     OR ledger_private.refusal(changes[side], state.status, NULL, NULL, NULL, NULL, NULL) IS NOT NULL;
@@ -79,6 +79,10 @@ BEGIN
             -- An expression, since PERFORM would start the executor.
             advisory := advisory AND pg_advisory_xact_lock(ledger_private.account_lock(ids[side])) IS NOT NULL;
         END LOOP;
+
+        IF ledger_private.is_distributed() THEN
+            PERFORM ledger_private.take_balance_turn(ids[s]) FROM unnest(sides) AS s;
+        END IF;
 
         new_id := nextval('ledger_private.journal_ids');
         moment := clock_timestamp();

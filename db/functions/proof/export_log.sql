@@ -8,6 +8,17 @@ $$;
 COMMENT ON FUNCTION ledger.ledger_id IS 'The identity that checkpoints name. A dump or an export keeps it.';
 GRANT EXECUTE ON FUNCTION ledger.ledger_id TO ledger_reader;
 
+-- In place of its own hash, a waiting entry gives its copy of its transaction's.
+CREATE OR REPLACE FUNCTION ledger_private.stored_lines(ids bigint[])
+RETURNS TABLE (transaction_id bigint, ordinal smallint, account_id bigint, amount numeric, version bigint, balance_after numeric,
+               hash bytea, posted_at timestamptz, effective_at timestamptz) LANGUAGE sql STABLE AS $$
+    SELECT e.transaction_id, e.ordinal, e.account_id, e.amount, e.version, e.balance_after, e.hash, e.posted_at, e.effective_at
+    FROM ledger_private.entries e WHERE e.transaction_id = ANY (ids)
+    UNION ALL
+    SELECT w.transaction_id, w.ordinal, w.account_id, w.amount, NULL, NULL, w.transaction_hash, w.posted_at, w.effective_at
+    FROM ledger_private.waiting_entries w WHERE w.transaction_id = ANY (ids)
+$$;
+
 -- One line for each id. Entries are fetched together, since each look-up by transaction visits all 16 partitions.
 CREATE OR REPLACE FUNCTION ledger_private.journal_lines(ids bigint[]) RETURNS TABLE (place bigint, line text)
 LANGUAGE plpgsql STABLE SET TimeZone = 'UTC' SET jit = off SET plan_cache_mode = force_generic_plan SET enable_seqscan = off
@@ -15,11 +26,7 @@ SET enable_bitmapscan = off SET enable_nestloop = on SET max_parallel_workers_pe
 BEGIN
     RETURN QUERY
     WITH stored AS MATERIALIZED (
-        SELECT e.transaction_id, e.ordinal, e.account_id, e.amount, e.version, e.balance_after, e.hash, e.posted_at, e.effective_at
-        FROM ledger_private.entries e WHERE e.transaction_id = ANY (ids)
-        UNION ALL
-        SELECT w.transaction_id, w.ordinal, w.account_id, w.amount, NULL, NULL, w.transaction_hash, w.posted_at, w.effective_at
-        FROM ledger_private.waiting_entries w WHERE w.transaction_id = ANY (ids)
+        SELECT * FROM ledger_private.stored_lines(ids)
     ), wanted AS MATERIALIZED (
         SELECT i.place, i.id AS wanted_id, j.* FROM unnest(ids) WITH ORDINALITY i (id, place)
         LEFT JOIN LATERAL (SELECT * FROM ledger_private.journal r WHERE r.id = i.id OFFSET 0) j ON true

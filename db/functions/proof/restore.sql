@@ -24,6 +24,9 @@ BEGIN
     IF NOT ledger_private.sees_new_commits() THEN
         PERFORM ledger_private.refuse('invalid_state', 'a restore needs READ COMMITTED: an old snapshot may show any ledger as empty');
     END IF;
+    IF ledger_private.is_distributed() THEN
+        PERFORM ledger_private.refuse('invalid_state', 'this ledger is distributed; restore into a newly migrated one, and distribute that');
+    END IF;
     -- First without the locks, so that a ledger in use is not held up just to refuse.
     PERFORM ledger_private.require_empty();
     EXECUTE (SELECT format('LOCK TABLE ledger_private.journal, ledger_private.log_blocks, %s IN EXCLUSIVE MODE',

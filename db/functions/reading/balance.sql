@@ -9,7 +9,7 @@ BEGIN
     END IF;
     -- The stored row is the answer unless entries may be waiting or a hold has expired; then the view adds those up.
     SELECT account, a.currency, b.balance, b.held, b.incoming, b.balance - b.held, b.version INTO result
-    FROM ledger_private.accounts a JOIN ledger_private.balances b ON b.account_id = a.id
+    FROM ledger_private.accounts a CROSS JOIN ledger_private.stored_balance(a.id) b
     WHERE a.name = account AND NOT b.hot AND b.next_expiry > clock_timestamp();
     IF NOT FOUND THEN
         PERFORM ledger_private.find_account(account);

@@ -40,10 +40,18 @@ BEGIN
 END $$;
 COMMENT ON FUNCTION ledger.get_transaction IS 'One transaction, or not_found.';
 
+-- The rows of ledger.entries for these transactions. On Citus that view can only be searched by account.
+CREATE OR REPLACE FUNCTION ledger_private.show_entries(ids bigint[]) RETURNS SETOF ledger.entries
+LANGUAGE sql STABLE AS $$
+    SELECT e.transaction_id, a.name, CASE WHEN e.amount > 0 THEN 'debit' ELSE 'credit' END, abs(e.amount), a.currency,
+           e.balance_after, e.version, e.hash, e.ordinal::integer, e.posted_at, coalesce(e.effective_at, e.posted_at)
+    FROM ledger_private.stored_entries_of(ids) e JOIN ledger_private.readable_accounts a ON a.id = e.account_id
+$$;
+
 CREATE OR REPLACE FUNCTION ledger.entries_of(transaction_id bigint) RETURNS SETOF ledger.entries
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 BEGIN
-    RETURN QUERY SELECT * FROM ledger.entries e WHERE e.transaction_id = entries_of.transaction_id ORDER BY e.ordinal;
+    RETURN QUERY SELECT * FROM ledger_private.show_entries(ARRAY[transaction_id]) e ORDER BY e.ordinal;
     IF NOT FOUND THEN
         PERFORM ledger_private.raise_problem(ledger_private.no_such_transaction(transaction_id));
     END IF;

@@ -59,8 +59,9 @@ BEGIN
     SELECT 'reconciliation', NULL::text, i.transaction_id,
            format('source %s has a movement of %s, but the entries give %s', s.name, i.amount, coalesce(e.amount, 0))
     FROM ledger_private.items i JOIN ledger_private.sources s ON s.id = i.source_id
-    LEFT JOIN (SELECT x.account_id, x.transaction_id, sum(x.amount) AS amount FROM ledger_private.all_entries x
-               WHERE x.account_id = ANY (ARRAY(SELECT a.account_id FROM ledger_private.sources a)) GROUP BY 1, 2) e
+    LEFT JOIN (SELECT x.account_id, x.transaction_id, sum(x.amount) AS amount
+               FROM (SELECT DISTINCT account_id FROM ledger_private.sources) a
+               CROSS JOIN ledger_private.stored_entries_on(a.account_id) x GROUP BY 1, 2) e
            ON e.account_id = s.account_id AND e.transaction_id = i.transaction_id
     WHERE NOT i.external AND i.amount IS DISTINCT FROM e.amount;
 END $$;

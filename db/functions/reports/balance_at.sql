@@ -69,12 +69,17 @@ RETURNS numeric LANGUAGE plpgsql STABLE
 SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
 #variable_conflict use_variable
 DECLARE
-    head ledger_private.balances;
+    head record;
     known bigint;
     posted bigint;
     net numeric := 0;
 BEGIN
-    SELECT * INTO head FROM ledger_private.balances b WHERE b.account_id = account_id;
+    -- Together, since on Citus each statement has its own snapshot. All that follows reads up to this version only.
+    SELECT b.version, b.posted_at, CASE WHEN b.hot THEN (
+               SELECT coalesce(sum(w.amount), 0) FROM ledger_private.waiting_entries w
+               WHERE w.account_id = account_id AND w.posted_at <= known_at
+                 AND coalesce(w.effective_at, w.posted_at) <= effective_at) ELSE 0 END AS waiting
+    INTO head FROM ledger_private.balances b WHERE b.account_id = account_id;
     known := CASE WHEN known_at >= head.posted_at THEN head.version
                   ELSE ledger_private.version_at(account_id, known_at, head.version) END;
     posted := CASE WHEN effective_at >= least(known_at, head.posted_at) THEN known
@@ -92,13 +97,7 @@ BEGIN
         net := net + ledger_private.dated_net(account_id, effective_at, known)
                - CASE WHEN posted > 0 THEN ledger_private.dated_net(account_id, 'infinity', posted) ELSE 0 END;
     END IF;
-
-    IF head.hot THEN
-        net := net + (SELECT coalesce(sum(w.amount), 0) FROM ledger_private.waiting_entries w
-                      WHERE w.account_id = account_id AND w.posted_at <= known_at
-                        AND coalesce(w.effective_at, w.posted_at) <= effective_at);
-    END IF;
-    RETURN net;
+    RETURN net + coalesce(head.waiting, 0);
 END $$;
 
 CREATE OR REPLACE FUNCTION ledger.balance_at(account text, effective_at timestamptz, known_at timestamptz = NULL)

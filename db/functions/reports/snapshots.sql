@@ -18,6 +18,12 @@ BEGIN
     FROM running r GROUP BY r.day, r.page;
 END $$;
 
+CREATE OR REPLACE FUNCTION ledger_private.stored_span_ends(lowest bigint, highest bigint, span integer)
+RETURNS TABLE (account_id bigint) LANGUAGE sql STABLE AS $$
+    SELECT DISTINCT e.account_id FROM ledger_private.all_entries e
+    WHERE e.transaction_id BETWEEN lowest AND highest AND coalesce(e.version, 0) % span = 0
+$$;
+
 -- Reads on in the sealed log, which skips no posting however late it commits, and marks the accounts that completed a
 -- span. An entry that waits has no version yet, so its account is marked in case. Returns whether more is left to read.
 CREATE OR REPLACE FUNCTION ledger_private.mark_grown_accounts(after_position bigint) RETURNS boolean
@@ -37,9 +43,7 @@ BEGIN
         WHERE l.last_position > after_position AND l.last_position <= reached GROUP BY id / 4096
     LOOP
         INSERT INTO ledger_private.snapshot_progress AS p (account_id)
-        SELECT DISTINCT e.account_id FROM ledger_private.all_entries e
-        WHERE e.transaction_id BETWEEN ids.lowest AND ids.highest
-          AND coalesce(e.version, 0) % (ledger_private.snapshot_spans())[1] = 0
+        SELECT * FROM ledger_private.stored_span_ends(ids.lowest, ids.highest, (ledger_private.snapshot_spans())[1])
         ON CONFLICT (account_id) DO UPDATE SET due = true WHERE NOT p.due;
     END LOOP;
     UPDATE ledger_private.snapshot_cursor SET position = reached WHERE only_row;
@@ -56,7 +60,7 @@ DECLARE
     covered bigint;
 BEGIN
     SELECT b.version - b.version % smallest,
-           EXISTS (SELECT FROM ledger_private.waiting_entries w WHERE w.account_id = b.account_id)
+           EXISTS (SELECT FROM ledger_private.waiting_entries w WHERE w.account_id = progress.account_id)
     INTO complete, waits FROM ledger_private.balances b WHERE b.account_id = progress.account_id;
     covered := greatest(progress.version, complete);
     PERFORM FROM ledger_private.entries e WHERE e.account_id = progress.account_id AND e.effective_at IS NOT NULL
@@ -126,7 +130,7 @@ BEGIN
         FROM (SELECT account_id FROM ledger_private.snapshot_progress
               UNION SELECT account_id FROM ledger_private.snapshots WHERE after_id = 0) known
         JOIN ledger_private.accounts a ON a.id = known.account_id
-        JOIN ledger_private.balances b ON b.account_id = a.id
+        JOIN ledger_private.stored_balances() b ON b.account_id = a.id
         LEFT JOIN ledger_private.snapshot_progress p ON p.account_id = a.id
         WHERE b.transaction_id > after_id OR after_id = 0 ORDER BY a.name
     LOOP

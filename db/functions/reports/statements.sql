@@ -80,6 +80,22 @@ END $$;
 COMMENT ON FUNCTION ledger.rollup IS
     'The total of a branch and of every branch below it, per currency. A branch with accounts of both sides is shown as a debit.';
 
+-- The entries that may count between two moments, given the versions posted by each.
+CREATE OR REPLACE FUNCTION ledger_private.stored_statement(
+    id bigint, before timestamptz, through timestamptz, after_version bigint, through_version bigint
+) RETURNS TABLE (counts_at timestamptz, posted_at timestamptz, version bigint, transaction_id bigint, ordinal smallint, amount numeric)
+LANGUAGE sql STABLE AS $$
+    SELECT e.posted_at AS counts_at, e.posted_at, e.version, e.transaction_id, e.ordinal, e.amount
+    FROM ledger_private.entries e
+    WHERE e.account_id = id AND e.version > after_version AND e.version <= through_version AND e.effective_at IS NULL
+    UNION ALL
+    SELECT e.effective_at, e.posted_at, e.version, e.transaction_id, e.ordinal, e.amount FROM ledger_private.entries e
+    WHERE e.account_id = id AND e.effective_at > before AND e.effective_at <= through
+    UNION ALL
+    SELECT coalesce(w.effective_at, w.posted_at), w.posted_at, NULL, w.transaction_id, w.ordinal, w.amount
+    FROM ledger_private.waiting_entries w WHERE w.account_id = id
+$$;
+
 CREATE OR REPLACE FUNCTION ledger.account_statement(
     account text, since timestamptz = NULL, until timestamptz = NULL, known_at timestamptz = NULL
 ) RETURNS SETOF ledger.account_statement_line
@@ -98,19 +114,18 @@ DECLARE
     opening constant numeric := owner.sign * ledger_private.net_at(owner.id, owner.sign, before, known);
 BEGIN
     PERFORM ledger_private.require_report_arguments(NULL, NULL, since, until);
+    -- One account is on one worker, where a longer snapshot is consistent as it is.
+    IF ledger_private.lacks_one_snapshot() AND ledger_private.sees_new_commits() THEN
+        RETURN QUERY SELECT * FROM ledger_private.at_rest(NULL::ledger.account_statement_line,
+            format('SELECT * FROM ledger.account_statement(%L, %s, %s, %s)', account, ledger_private.time_literal(since),
+                   ledger_private.time_literal(until), ledger_private.time_literal(known_at)));
+        RETURN;
+    END IF;
     RETURN NEXT ('opening'::text, CASE WHEN isfinite(since) THEN since END, NULL, NULL, NULL, NULL, currency, NULL, NULL,
                  opening)::ledger.account_statement_line;
     RETURN QUERY
     WITH listed AS MATERIALIZED (
-        SELECT e.posted_at AS counts_at, e.posted_at, e.version, e.transaction_id, e.ordinal, e.amount
-        FROM ledger_private.entries e
-        WHERE e.account_id = owner.id AND e.version > after_version AND e.version <= through_version AND e.effective_at IS NULL
-        UNION ALL
-        SELECT e.effective_at, e.posted_at, e.version, e.transaction_id, e.ordinal, e.amount FROM ledger_private.entries e
-        WHERE e.account_id = owner.id AND e.effective_at > before AND e.effective_at <= through
-        UNION ALL
-        SELECT coalesce(w.effective_at, w.posted_at), w.posted_at, NULL, w.transaction_id, w.ordinal, w.amount
-        FROM ledger_private.waiting_entries w WHERE w.account_id = owner.id)
+        SELECT * FROM ledger_private.stored_statement(owner.id, before, through, after_version, through_version))
     SELECT 'entry', l.counts_at, l.posted_at, l.transaction_id, j.description, j.reference, currency,
            CASE WHEN l.amount > 0 THEN l.amount END, CASE WHEN l.amount < 0 THEN -l.amount END,
            opening + owner.sign * sum(l.amount) OVER (ORDER BY l.counts_at, l.version, l.transaction_id, l.ordinal)

@@ -6,6 +6,12 @@ CREATE OR REPLACE FUNCTION ledger_private.account_sums(
 LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan SET jit = off AS $$
 #variable_conflict use_variable
 BEGIN
+    IF ledger_private.lacks_one_snapshot() THEN
+        RETURN QUERY SELECT * FROM ledger_private.at_rest(NULL::ledger_private.account_sum,
+            format('SELECT * FROM ledger_private.account_sums(%s, %s, %L, %s, %L)', ledger_private.time_literal(effective_at),
+                   ledger_private.time_literal(known_at), branch, ledger_private.time_literal(since), kinds));
+        RETURN;
+    END IF;
     effective_at := coalesce(effective_at, 'infinity');
     known_at := coalesce(known_at, 'infinity');
     RETURN QUERY
@@ -14,7 +20,7 @@ BEGIN
                 ELSE ledger_private.net_at(a.id, a.sign, effective_at, known_at) END
            - CASE WHEN since > '-infinity'
                   THEN ledger_private.net_at(a.id, a.sign, ledger_private.just_before(since), known_at) ELSE 0 END
-    FROM ledger_private.readable_accounts a JOIN ledger_private.balances b ON b.account_id = a.id
+    FROM ledger_private.readable_accounts a JOIN ledger_private.stored_balances() b ON b.account_id = a.id
     WHERE (branch IS NULL OR (a.name >= branch AND a.name < branch || ';' AND starts_with(a.name || ':', branch || ':')))
       AND (kinds IS NULL OR a.kind = ANY (kinds));
 END $$;
