@@ -12,6 +12,24 @@ from psycopg_pool import ConnectionPool
 
 from tallystick.client.values import load_exactly
 from tallystick.conninfo import normalize_url
+from tallystick.errors import Unavailable
+
+# A machine that vanishes closes no connection. Without these, a call to it waits for hours.
+_DEAD_SERVER_DEFAULTS = {
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 30_000,
+}
+_READ_ONLY = psycopg.errors.ReadOnlySqlTransaction.sqlstate
+
+
+def pool_conninfo(url: str, *, primary: bool = True) -> str:
+    """A libpq string that notices a dead server, and picks the `primary` among several hosts."""
+    settings: dict[str, Any] = {**_DEAD_SERVER_DEFAULTS, **conninfo_to_dict(normalize_url(url))}
+    if primary and any("," in str(settings.get(name, "")) for name in ("host", "hostaddr")):
+        settings.setdefault("target_session_attrs", "read-write")
+    return make_conninfo("", **settings)
 
 
 class Pool:
@@ -24,10 +42,7 @@ class Pool:
         if not isinstance(target, str):
             self._pool = target
             return
-        self._conninfo = normalize_url(target)
-        settings = conninfo_to_dict(self._conninfo)
-        if "," in str(settings.get("host", "")) and "target_session_attrs" not in settings:
-            self._conninfo = make_conninfo(self._conninfo, target_session_attrs="read-write")
+        self._conninfo = pool_conninfo(target)
         self._pool = ConnectionPool(
             self._conninfo,
             # A prepared statement belongs to one server connection, which PgBouncer swaps at will.
@@ -48,10 +63,26 @@ class Pool:
         while _hung_up(connection):
             self._pool.putconn(connection)
             connection = self._pool.getconn(self._timeout_seconds)
+        # PostgreSQL reports success when a commit's wait for the standby is cancelled, and only warns.
+        # The warning's text depends on the server's language; the name of its source does not.
+        sources: list[str | None] = []
+
+        def note(warning: psycopg.errors.Diagnostic) -> None:
+            sources.append(warning.source_function)
+
+        connection.add_notice_handler(note)
         try:
             yield connection
+        except (psycopg.Error, Unavailable) as error:
+            if error.sqlstate == _READ_ONLY and connection.info.parameter_status("in_hot_standby") == "on":
+                # A name or a load balancer led to a standby. By now it may lead to the primary.
+                connection.close()
+            raise
         finally:
+            connection.remove_notice_handler(note)
             self._pool.putconn(connection)
+        if "SyncRepWaitForLSN" in sources:
+            raise Unavailable("the primary committed, but its standby has not confirmed it; repeat the call")
 
     def close(self) -> None:
         if self.owned:

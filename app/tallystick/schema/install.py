@@ -13,7 +13,7 @@ from typing import Any
 import psycopg
 import sqlparse
 
-from tallystick.conninfo import normalize_url
+from tallystick.client.pool import pool_conninfo
 from tallystick.errors import MigrationError, from_database
 from tallystick.schema import bookkeeping
 from tallystick.schema.sources import Script, Sources, checksum, read_sources, sql_root
@@ -47,7 +47,7 @@ def migrate(
     """
     sources = read_sources((root or sql_root()).resolve())
     try:
-        with psycopg.connect(normalize_url(url), autocommit=True, prepare_threshold=None) as connection:
+        with psycopg.connect(pool_conninfo(url), autocommit=True, prepare_threshold=None) as connection:
             _check_server(connection)
             connection.isolation_level = psycopg.IsolationLevel.READ_COMMITTED
             for attempt in range(ATTEMPTS):

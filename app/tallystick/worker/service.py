@@ -6,10 +6,10 @@ import threading
 import time
 from collections.abc import Iterable
 
-from psycopg.conninfo import conninfo_to_dict, make_conninfo
+from psycopg.conninfo import make_conninfo
 
 from tallystick.client import Ledger
-from tallystick.conninfo import normalize_url
+from tallystick.client.pool import pool_conninfo
 from tallystick.errors import NotInstalled, PermissionDenied, Unavailable
 from tallystick.rendering import inert
 from tallystick.worker.alerts import EmailChannel, LogChannel, SlackChannel
@@ -24,14 +24,6 @@ from tallystick.worker.task import Duties, Shared, Task, log
 from tallystick.worker.watch import Watch
 
 GRACE_SECONDS = 8
-# Without these, a call to a server that has vanished waits for hours.
-_CONNECTION_DEFAULTS = {
-    "application_name": "tallystick worker",
-    "keepalives_idle": 10,
-    "keepalives_interval": 5,
-    "keepalives_count": 3,
-    "tcp_user_timeout": 30_000,
-}
 
 
 class LogFormat(logging.Formatter):
@@ -84,10 +76,7 @@ def build_tasks(config: Config, shared: Shared) -> list[Task]:
 
 
 def _worker_url(url: str) -> str:
-    settings = {**_CONNECTION_DEFAULTS, **conninfo_to_dict(normalize_url(url))}
-    if "," in str(settings.get("host", "")):
-        settings.setdefault("target_session_attrs", "read-write")
-    return make_conninfo("", **settings)  # type: ignore[arg-type]
+    return make_conninfo(pool_conninfo(url), fallback_application_name="tallystick worker")
 
 
 def _check_access(heartbeat: Heartbeat) -> None:
