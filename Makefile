@@ -1,13 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SOAK_SECONDS ?= 120
 
-.PHONY: run test lint install
+.PHONY: run test soak lint install
 
 run: .venv/.run
 	$(BIN)/tallystick up $(ARGS)
 
 test: .venv/.develop
 	$(BIN)/pytest -n 2 $(ARGS)
+
+# Repeats each fault for SOAK_SECONDS.
+soak: .venv/.develop
+	TALLYSTICK_TEST_SOAK_SECONDS=$(SOAK_SECONDS) $(BIN)/pytest -v tests/faults $(ARGS)
 
 lint: .venv/.develop
 	$(BIN)/ruff check .

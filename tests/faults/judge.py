@@ -7,8 +7,8 @@ import psycopg
 from tests.faults.load import CEILING, HOT, KEY_PREFIX, OPENING, WALLETS
 
 _POSTINGS = """
-SELECT t.key, t.id, max(e.account) FILTER (WHERE e.side = 'debit'), max(e.account) FILTER (WHERE e.side = 'credit'),
-       sum(e.amount) / 2
+SELECT t.key, t.id, max(e.account) FILTER (WHERE e.side = 'debit'),
+       max(e.account) FILTER (WHERE e.side = 'credit'), sum(e.amount) / 2
 FROM ledger.transactions t JOIN ledger.entries e ON e.transaction_id = t.id
 WHERE t.key IS NULL OR t.key LIKE %s GROUP BY t.key, t.id"""
 _HOLDS = "SELECT key, id, debit, credit, amount FROM ledger.holds"

@@ -190,7 +190,8 @@ class Load:
             try:
                 return client.send(function, arguments)
             except NoAnswer as failure:
-                assert time.monotonic() < deadline, f"the {client.name} client never recovered: {failure}"
+                if time.monotonic() > deadline:
+                    raise
                 self.unanswered.append((client.name, str(failure)))
                 time.sleep(0.05)
 

@@ -9,11 +9,12 @@ import pytest
 
 from tallystick.embedded.cluster import children
 from tallystick.schema import migrate
+from tests.faults.installation import Site, rounds
 from tests.faults.load import REFUSALS
 from tests.faults.proxy import POSTGRESQL_COMMITTED, Proxy
-from tests.faults.installation import Site, rounds
 
 _WAITING = "SELECT pid FROM pg_stat_activity WHERE usename = %s AND wait_event_type = 'Lock'"
+_RECORDING = _WAITING + " AND query LIKE 'INSERT INTO ledger_migrations.code%%'"
 _INSTALLED_AT = "SELECT installed_at FROM ledger_migrations.code"
 
 
@@ -97,9 +98,8 @@ def test_a_killed_migrate_changes_nothing_and_the_next_one_works(site):
             # The last thing that it writes: by then it has replaced all the code.
             blocker.execute("SELECT FROM ledger_migrations.code FOR UPDATE")
             with site.spawn(site.primary.url(), "migrate", "--reinstall") as process:
-                last_step = _WAITING + " AND query LIKE 'INSERT INTO ledger_migrations.code%%'"
                 try:
-                    load.wait(lambda: site.sql(last_step, ["postgres"]), "migrate to reach its last step")
+                    load.wait(lambda: site.sql(_RECORDING, ["postgres"]), "migrate to reach its last step")
                 finally:
                     process.kill()
             blocker.rollback()
