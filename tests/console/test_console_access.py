@@ -156,3 +156,17 @@ def test_the_tree_lists_each_child_once_and_leaves_large_branches_unsummed(ledge
     ]
     assert [node["name"] for node in ledger.rows("account_tree", branch="a")] == ["a:x", "a:y"]
     assert ledger.call("account_tree", max_accounts=1)["totals"] is None
+
+
+def test_finance_adds_a_source_runs_it_and_acknowledges_a_conflict(visit, ledger):
+    open_books(ledger)
+    payout = ledger.start_payout("payout", "shops:north", "bank", 100)
+    for outcome in ("failed", "completed"):
+        ledger.record_outcome(outcome, payout.id, outcome)
+    finance = visit("finance")
+    finance.post("/sources", name="bank", account="bank")
+    run = finance.post("/runs", source="bank").location.removeprefix("/console")
+    assert "by finance-desk" in finance.get(run).text
+    assert "Acknowledge the conflict" in finance.get(f"/payments/{payout.id}").text
+    finance.post(f"/payments/{payout.id}/acknowledge", key="seen", reason="The bank confirms that it failed")
+    assert ledger.stuck_payments() == []

@@ -81,3 +81,12 @@ def test_downloads_are_in_each_currencys_major_units(demo, demo_admin):
     assert len(credits) == len(demo[1].trial_balance())
     for report in ("balance-sheet", "income-statement", "rollup", "fx-position"):
         assert "\nUSD," in demo_admin.get(f"/reports/{report}", format="csv").text
+
+
+def test_a_case_is_noted_reopened_and_accepted(demo, demo_admin):
+    (case,) = demo[1].discrepancies(kind="timing_mismatch")
+    address = f"/review/discrepancies/{case.id}"
+    assert demo_admin.post(address, act="resolve", reason=" ").status_code == 400
+    for act, status in (("investigate", "investigating"), ("reopen", "open"), ("resolve", "resolved")):
+        assert demo_admin.post(address, act=act, reason="Paid by cheque").status_code == 303
+        assert demo[1].get_discrepancy(case.id).status == status
