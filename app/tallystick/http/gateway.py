@@ -7,13 +7,11 @@ from collections.abc import Callable
 from typing import Any
 
 import psycopg
-from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from psycopg.pq.abc import PGresult
 from psycopg_pool import ConnectionPool, PoolTimeout, TooManyRequests
 
 from tallystick.client import Ledger
-from tallystick.client.pool import Pool
-from tallystick.conninfo import normalize_url
+from tallystick.client.pool import Pool, pool_conninfo
 from tallystick.errors import LedgerError, TransactionConflict, Unavailable, from_database
 from tallystick.http.pipeline import PipelineConnection, Statement
 from tallystick.http.settings import Settings
@@ -24,7 +22,7 @@ log = logging.getLogger(__name__)
 # statement of its own because PostgreSQL checks rights when a statement starts.
 _ENTER = b"""
 SELECT k.name, set_config('role', 'ledger_' || k.role, true), set_config('statement_timeout', $2, true),
-       set_config('lock_timeout', $3, true)%s
+       set_config('lock_timeout', $3, true), set_config('IntervalStyle', 'iso_8601', true)%s
 FROM ledger.authenticate($1) k"""
 _ENTER_TO_WRITE = _ENTER % b""
 _ENTER_TO_READ = _ENTER % b", set_config('transaction_read_only', 'on', true)"
@@ -51,20 +49,12 @@ class Lane:
     def __init__(
         self, url: str, size: int, settings: Settings, on_wait: Callable[[float], None], *, name: str
     ) -> None:
-        self._settings = settings
         self._on_wait = on_wait
         self._enter = _ENTER_TO_WRITE if name == "write" else _ENTER_TO_READ
         self._lock_timeout = _milliseconds(settings.statement_timeout_seconds)
-        conninfo = normalize_url(url)
-        options = conninfo_to_dict(conninfo)
-        if (
-            name != "replica"
-            and "," in str(options.get("host", ""))
-            and "target_session_attrs" not in options
-        ):
-            conninfo = make_conninfo(conninfo, target_session_attrs="read-write")
+        self._prepare = settings.prepared_statements
         self._connections = _LazyPool(
-            conninfo,
+            pool_conninfo(url, primary=name != "replica"),
             connection_class=PipelineConnection,
             kwargs={"autocommit": True, "prepare_threshold": None},
             configure=_configure,
@@ -104,17 +94,29 @@ class Lane:
             with self._pool.lend() as connection:
                 self._on_wait(time.perf_counter() - asked)
                 assert isinstance(connection, PipelineConnection)
-                prepare = self._settings.prepared_statements
-                return connection.run_together(statements, prepare, seconds + _SILENCE_SECONDS)
+                return self._run_on(connection, statements, seconds + _SILENCE_SECONDS)
         except (PoolTimeout, TooManyRequests):
             self._on_wait(time.perf_counter() - asked)
             raise Unavailable("no database connection is free") from None
         except psycopg.Error as error:
             raise _named(error) from error
 
+    def _run_on(
+        self, connection: PipelineConnection, statements: tuple[Statement, ...], seconds: float
+    ) -> list[PGresult]:
+        try:
+            return connection.run_together(statements, self._prepare, seconds)
+        except (psycopg.errors.DuplicatePreparedStatement, psycopg.errors.InvalidSqlStatementName):
+            # The transaction was rolled back, so it is safe to run again.
+            if self._prepare:
+                self._prepare = False
+                log.warning("the pooler does not track prepared statements; going on without them")
+            return connection.run_together(statements, False, seconds)
+
 
 def _configure(connection: psycopg.Connection[Any]) -> None:
-    connection.execute("SET TimeZone = 'UTC'; SET DateStyle = 'ISO'; SET IntervalStyle = 'iso_8601'")
+    # Every PgBouncer keeps these two for each client. Any other setting would pass to the next one.
+    connection.execute("SET TimeZone = 'UTC'; SET DateStyle = 'ISO'")
 
 
 def _milliseconds(seconds: float) -> bytes:

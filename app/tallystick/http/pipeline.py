@@ -3,6 +3,7 @@
 psycopg's own pipeline costs more Python time than the rest of a request, so this speaks to libpq directly.
 """
 
+import hashlib
 import select
 import time
 from collections.abc import Sequence
@@ -22,12 +23,11 @@ _FAILED, _END = int(ExecStatus.FATAL_ERROR), int(ExecStatus.PIPELINE_SYNC)
 
 class PipelineConnection(psycopg.Connection[Any]):
     _names: dict[bytes, bytes]
-    _serial: int
 
     @classmethod
     def connect(cls, *arguments: Any, **options: Any) -> Self:
         connection = super().connect(*arguments, **options)
-        connection._names, connection._serial = {}, 0
+        connection._names = {}
         return connection
 
     def run_together(self, statements: Sequence[Statement], prepare: bool, seconds: float) -> list[PGresult]:
@@ -55,10 +55,10 @@ class PipelineConnection(psycopg.Connection[Any]):
         link, unprepared = self.pgconn, []
         link.enter_pipeline_mode()
         for sql, parameters in statements:
-            name = self._names.get(sql)
+            name = self._names.get(sql) if prepare else None
             if name is None and prepare and len(self._names) < _MOST_PREPARED:
-                self._serial += 1
-                name = b"tallystick_%d" % self._serial
+                # Behind a pooler, a counter's name could be another process's name for another call.
+                name = b"tallystick_" + hashlib.sha256(sql).hexdigest()[:32].encode()
                 link.send_prepare(name, sql)
                 unprepared.append((sql, name))
             if name is None:
