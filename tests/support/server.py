@@ -55,6 +55,10 @@ class Server:
         return conninfo_to_dict(url)["dbname"]
 
 
+def wants_citus():
+    return os.environ.get("TALLYSTICK_TEST_CITUS") == "1"
+
+
 def server_of(config):
     """This pytest process's server, started when first needed.
 
@@ -64,7 +68,7 @@ def server_of(config):
     if _SERVER not in config.stash:
         stack = ExitStack()
         config.add_cleanup(stack.close)
-        if os.environ.get("TALLYSTICK_TEST_CITUS") == "1":
+        if wants_citus():
             from tests.support.citus import start_citus
 
             config.stash[_SERVER] = start_citus(stack)

@@ -35,6 +35,13 @@ Params = Sequence[Any] | Mapping[str, Any] | None
 Connection = psycopg.Connection[Any]
 
 ISOLATION_LEVELS = ("read committed", "repeatable read", "serializable")
+_IS_DISTRIBUTED = """
+    SELECT true FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
+    WHERE n.nspname = 'ledger_citus' AND c.relname = 'commit_gate'"""
+# One snapshot on every Citus node. Commits wait from the lock until the rollback, which gives it up.
+_PIN_SNAPSHOT = """
+    SAVEPOINT pin; LOCK TABLE ledger_citus.commit_gate IN SHARE MODE; SELECT ledger_citus.pin_snapshot();
+    ROLLBACK TO pin; RELEASE pin; SET LOCAL tallystick.one_snapshot = on"""
 FIRST_PAUSE_SECONDS = 0.005
 LONGEST_PAUSE_SECONDS = 0.5
 
@@ -56,6 +63,11 @@ class Session:
     # Besides these, a call is harmless to repeat if it has a key or its function cannot write.
     REPEATABLE: ClassVar[frozenset[str]] = frozenset(
         {"create_account", "create_currency", "post_batch", "run_due_work", "verify"}
+    )
+
+    # On Citus these hold up all commits while they run, unless they are given a pinned snapshot.
+    WHOLE_LEDGER_READS: ClassVar[frozenset[str]] = frozenset(
+        {"verify", "trial_balance", "balance_sheet", "income_statement", "rollup", "fx_position"}
     )
 
     def __init__(
@@ -103,6 +115,8 @@ class Session:
         """Every row of `ledger.function(name => value, ...)`."""
         given = {name: to_argument(name, value) for name, value in arguments.items() if value is not OMIT}
         statement = _call_statement(function, tuple(given))
+        if function in self.WHOLE_LEDGER_READS and self._retry(self._may_pin, lambda: True):
+            return self._retry(lambda: self._fetch_pinned(statement, list(given.values())), lambda: True)
         return self._retry(
             lambda: self._fetch(statement, list(given.values())),
             lambda: given.get("key") is not None or function in self.REPEATABLE or self._only_reads(function),
@@ -210,6 +224,23 @@ class Session:
                     return self._fetch_on(connection, sql, params)
             return self._fetch_on(connection, sql, params)
 
+    def _may_pin(self) -> bool:
+        """Whether the ledger is distributed, and the next transaction is this session's to begin."""
+        with self._connection() as connection:
+            return self._may_pin_on(connection)
+
+    def _may_pin_on(self, connection: Connection) -> bool:
+        if connection.info.transaction_status != TransactionStatus.IDLE:
+            return False
+        if not (connection.autocommit or isinstance(self._source, Pool)):
+            return False
+        with connection.transaction():
+            return bool(self._fetch_on(connection, _IS_DISTRIBUTED, None))
+
+    def _fetch_pinned(self, sql: str | Composable, params: Params) -> list[Row]:
+        with self._connection() as connection, self._begin(connection, "repeatable read", read_only=True):
+            return self._fetch_on(connection, sql, params)
+
     def _fetch_on(self, connection: Connection, sql: str | Composable, params: Params) -> list[Row]:
         # Not connection.cursor(): the caller's cursor class may bind parameters in another way.
         with psycopg.Cursor(connection, row_factory=dict_row) as cursor:
@@ -244,6 +275,7 @@ class Session:
     ) -> Iterator[None]:
         level = _isolation_level(isolation) or self._isolation
         modes = ([f"ISOLATION LEVEL {level}"] if level else []) + (["READ ONLY"] if read_only else [])
+        pin = read_only and level in ISOLATION_LEVELS[1:] and self._may_pin_on(connection)
         with psycopg.Cursor(connection) as cursor:
             idle = connection.info.transaction_status == TransactionStatus.IDLE
             if idle and not connection.autocommit and not isinstance(self._source, Pool):
@@ -252,6 +284,9 @@ class Session:
             with connection.transaction():
                 if modes:
                     _execute(cursor, f"SET TRANSACTION {', '.join(modes)}", None)
+                if pin:
+                    # Unprepared, since preparing a statement would take the snapshot before the lock.
+                    cursor.execute(_PIN_SNAPSHOT, prepare=False)
                 if self._settings:
                     calls = ", ".join(["pg_catalog.set_config(%s, %s, true)"] * len(self._settings))
                     _execute(cursor, f"SELECT {calls}", [x for pair in self._settings.items() for x in pair])

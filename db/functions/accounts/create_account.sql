@@ -26,7 +26,7 @@ DECLARE
 BEGIN
     SELECT * INTO account FROM ledger.accounts a WHERE a.name = show_account.name;
     IF NOT FOUND AND ledger_private.is_distributed() THEN
-        PERFORM ledger_private.await_new_account();
+        PERFORM ledger_private.await_account();
         SELECT * INTO account FROM ledger.accounts a WHERE a.name = show_account.name;
     END IF;
     RETURN account;

@@ -55,12 +55,23 @@ BEGIN
     PERFORM FROM ledger_private.at_rest(NULL::boolean, 'SELECT true');
 END $$;
 
--- For a caller that finds an account without its balance row, which may still be on its way.
-CREATE OR REPLACE FUNCTION ledger_private.await_new_account() RETURNS void
+-- Whether a balance row that was read without its lock misses the account's last change of status, limits or hot.
+CREATE OR REPLACE FUNCTION ledger_private.lags_the_journal(account_id bigint, state ledger_private.balances) RETURNS boolean
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN state.account_id IS NULL OR NOT to_jsonb(state) @> coalesce((
+        SELECT j.detail - 'account' FROM ledger_private.journal j
+        WHERE j.subject = (SELECT 'account:' || a.name FROM ledger_private.accounts a WHERE a.id = account_id)
+          AND j.kind IN ('account.frozen', 'account.unfrozen', 'account.closed', 'account.limits_changed', 'account.hot_changed')
+        ORDER BY j.id DESC LIMIT 1), '{}');
+END $$;
+
+-- For a caller that finds an account's balance row missing or behind: it may still be on its way.
+CREATE OR REPLACE FUNCTION ledger_private.await_account() RETURNS void
 LANGUAGE plpgsql AS $$
 BEGIN
     IF NOT ledger_private.sees_new_commits() THEN
-        RAISE serialization_failure USING MESSAGE = 'a worker''s snapshot misses an account that the coordinator shows';
+        RAISE serialization_failure USING MESSAGE = 'a worker''s snapshot of an account is behind the coordinator''s';
     END IF;
     PERFORM ledger_private.await_workers();
 END $$;

@@ -58,7 +58,7 @@ LANGUAGE sql STABLE AS $$
     posted AS (
         SELECT j.subject, a.name AS account, sum(e.amount) AS amount
         FROM ledger_private.journal j
-        JOIN ledger_private.all_entries e ON e.transaction_id = j.id
+        JOIN ledger_private.stored_entries_from(ledger_private.first_id_after(0)) e ON e.transaction_id = j.id
         JOIN ledger_private.accounts a ON a.id = e.account_id
         WHERE j.entry_count > 0 AND j.subject IN (SELECT x.subject COLLATE "C" FROM expected x)
         GROUP BY j.subject, a.name)
@@ -89,7 +89,7 @@ LANGUAGE sql STABLE AS $$
                   coalesce(replace(j.subject, ':', ' '), 'an unknown hold ' || r.hold_id),
                   coalesce(x.change || ' until ' || coalesce(ledger_private.utc(x.expires_at), 'it ends'), 'nothing'),
                   coalesce(r.change || ' until ' || coalesce(ledger_private.utc(r.expires_at), 'it ends'), 'nothing'))
-    FROM expected x FULL JOIN ledger_private.reservations r ON r.account_id = x.account_id AND r.hold_id = x.id
+    FROM expected x FULL JOIN ledger_private.stored_reservations() r ON r.account_id = x.account_id AND r.hold_id = x.id
     LEFT JOIN ledger_private.accounts a ON a.id = coalesce(x.account_id, r.account_id)
     LEFT JOIN ledger_private.journal j ON j.id = coalesce(x.id, r.hold_id)
     WHERE (x.change, x.expires_at) IS DISTINCT FROM (r.change, r.expires_at)

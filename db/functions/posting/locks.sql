@@ -70,15 +70,12 @@ BEGIN
         PERFORM FROM ledger_private.accounts a WHERE a.id = account_id FOR SHARE;
     END IF;
     SELECT * INTO state FROM ledger_private.balances b WHERE b.account_id = pass_gate.account_id;
+    IF ledger_private.is_distributed() AND ledger_private.lags_the_journal(account_id, state) THEN
+        PERFORM ledger_private.await_account();
+        SELECT * INTO state FROM ledger_private.balances b WHERE b.account_id = pass_gate.account_id;
+    END IF;
     RETURN state;
 END $$;
-
--- On Citus a change to an account reaches its worker after the coordinator. Only the advisory gate is held that long, and
--- only a new snapshot then sees the change; any other caller there locks a hot account as it would the rest.
-CREATE OR REPLACE FUNCTION ledger_private.trusts_gates(advisory boolean) RETURNS boolean
-LANGUAGE sql STABLE AS $$
-    SELECT NOT ledger_private.is_distributed() OR (advisory AND ledger_private.sees_new_commits())
-$$;
 
 -- Locks balance rows in id order. Returns those that are behind: hot, or counting a hold that has expired.
 CREATE OR REPLACE FUNCTION ledger_private.lock_rows(account_ids bigint[]) RETURNS SETOF ledger_private.balances
@@ -93,7 +90,7 @@ BEGIN
             PERFORM ledger_private.take_balance_turn(id);
             SELECT * INTO state FROM ledger_private.balances b WHERE b.account_id = id FOR UPDATE;
             IF NOT FOUND THEN
-                PERFORM ledger_private.await_new_account();
+                PERFORM ledger_private.await_account();
                 SELECT * INTO state FROM ledger_private.balances b WHERE b.account_id = id FOR UPDATE;
             END IF;
             IF state.hot OR state.next_expiry <= clock_timestamp() THEN
@@ -122,8 +119,8 @@ BEGIN
     FOREACH claim IN ARRAY coalesce(claims, '{}') LOOP
         IF claim.hot THEN
             state := ledger_private.pass_gate(claim.account_id, advisory);
-            IF ledger_private.trusts_gates(advisory) AND NOT (claim.reads OR ledger_private.needs_lock(
-                state.hot, claim.lowers, claim.raises, state.min_balance, state.max_balance)) THEN
+            IF NOT (claim.reads OR ledger_private.needs_lock(state.hot, claim.lowers, claim.raises,
+                                                             state.min_balance, state.max_balance)) THEN
                 unlocked := array_append(unlocked, claim.account_id);
                 CONTINUE;
             END IF;

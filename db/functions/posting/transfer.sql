@@ -68,7 +68,7 @@ BEGIN
             FOREACH side IN ARRAY sides LOOP
                 CONTINUE WHEN NOT hot[side];
                 state := ledger_private.pass_gate(ids[side], advisory);
-                EXIT direct WHEN state IS NULL OR NOT ledger_private.trusts_gates(advisory)
+                EXIT direct WHEN state IS NULL
                     OR ledger_private.needs_lock(state.hot, changes[side] < 0, changes[side] > 0,
                                                  state.min_balance, state.max_balance)
                     OR ledger_private.refusal(changes[side], state.status, NULL, NULL, NULL, NULL, NULL) IS NOT NULL;

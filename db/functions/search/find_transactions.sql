@@ -18,8 +18,8 @@ BEGIN
         'SELECT * FROM ledger.transactions t WHERE t.id < $9',
         CASE WHEN key IS NOT NULL THEN 't.key = $1' END,
         CASE WHEN reference IS NOT NULL THEN 't.reference = $2' END,
-        CASE WHEN account IS NOT NULL THEN 't.id IN (SELECT e.transaction_id FROM ledger_private.all_entries e'
-                                           ' WHERE e.account_id = $3 AND e.transaction_id < $9)' END,
+        CASE WHEN account IS NOT NULL THEN 't.id IN (SELECT e.transaction_id FROM ledger_private.stored_entries_on($3) e'
+                                           ' WHERE e.transaction_id < $9)' END,
         CASE WHEN metadata IS NOT NULL THEN 't.metadata @> $4' END,
         CASE WHEN posted_from IS NOT NULL THEN 't.posted_at >= $5' END,
         CASE WHEN posted_before IS NOT NULL THEN 't.posted_at < $6' END,

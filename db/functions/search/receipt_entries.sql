@@ -31,8 +31,8 @@ BEGIN
         SELECT ARRAY[ledger_private.receipt_entry(debit, d.currency, trunc(amount), db.hot, db.balance, db.version),
                      ledger_private.receipt_entry(credit, c.currency, -trunc(amount), cb.hot, cb.balance, cb.version)]
         INTO entries
-        FROM ledger_private.accounts d JOIN ledger_private.balances db ON db.account_id = d.id,
-             ledger_private.accounts c JOIN ledger_private.balances cb ON cb.account_id = c.id
+        FROM ledger_private.accounts d CROSS JOIN ledger_private.stored_balance(d.id) db,
+             ledger_private.accounts c CROSS JOIN ledger_private.stored_balance(c.id) cb
         WHERE d.name = debit AND (db.hot OR db.transaction_id = transaction_id)
           AND c.name = credit AND (cb.hot OR cb.transaction_id = transaction_id);
         IF FOUND THEN
@@ -54,8 +54,8 @@ DECLARE
 BEGIN
     FOR entry IN
         SELECT a.name, a.currency, a.hot, e.amount, e.balance_after, e.version
-        FROM ledger_private.all_entries e JOIN ledger_private.accounts a ON a.id = e.account_id
-        WHERE e.transaction_id = transaction_id ORDER BY e.ordinal
+        FROM ledger_private.stored_entries_of(ARRAY[transaction_id]) e JOIN ledger_private.accounts a ON a.id = e.account_id
+        ORDER BY e.ordinal
     LOOP
         CONTINUE WHEN NOT ledger_private.in_branches(entry.name, branches);
         entries := array_append(entries, ledger_private.receipt_entry(
