@@ -43,6 +43,18 @@ RETURNS TABLE (status text, min_balance numeric, max_balance numeric, hot boolea
     WHERE b.account_id = id
 $$;
 
+CREATE OR REPLACE FUNCTION ledger_private.verify_shard_guards(after_id bigint) RETURNS SETOF ledger.finding
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    shards text;
+BEGIN
+    FOR shards IN SELECT DISTINCT ledger_private.unguarded_shards(p.account_id) FROM ledger_citus.probes p LOOP
+        CONTINUE WHEN shards IS NULL;
+        RETURN NEXT ledger_private.finding('trigger', NULL, NULL,
+            format('a guard is missing or switched off on the shards %s; tallystick distribute puts it back', left(shards, 500)));
+    END LOOP;
+END $$;
+
 CREATE OR REPLACE VIEW ledger.accounts AS
 SELECT a.name, a.currency, a.kind, f.status COLLATE "C" AS status, f.min_balance, f.max_balance, f.hot, f.posted, f.held,
        f.posted - f.held AS available, f.version, f.incoming, a.metadata, a.created_at

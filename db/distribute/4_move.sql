@@ -2,8 +2,6 @@
 -- at all; that install also puts back the guards, which Citus then copies to every shard.
 DO $$
 DECLARE
-    sharded constant regclass[] := '{ledger_private.balances, ledger_private.entries, ledger_private.waiting_entries,
-                                     ledger_private.reservations}';
     target regclass;
     part regclass;
 BEGIN
@@ -17,7 +15,7 @@ BEGIN
         ledger_private.reservations, ledger_private.outbox, ledger_private.turns IN ACCESS EXCLUSIVE MODE;
     INSERT INTO ledger_private.turns SELECT 'balance:' || a.id FROM ledger_private.accounts a WHERE a.hot ON CONFLICT DO NOTHING;
 
-    FOREACH target IN ARRAY sharded LOOP
+    FOREACH target IN ARRAY ledger_private.sharded_tables() LOOP
         FOR part IN SELECT target UNION SELECT relid FROM pg_partition_tree(target) LOOP
             EXECUTE format('DROP TRIGGER IF EXISTS guard ON %s', part);
         END LOOP;

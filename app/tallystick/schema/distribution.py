@@ -32,7 +32,8 @@ def distribute(url: str, workers: Sequence[tuple[str, int]] = (), *, password: s
     `password` becomes that of ledger_owner on the workers, where the ledger's functions log in.
     """
     root = sql_root()
-    *preparations, move = (read_script(root, path) for path in sorted(root.glob("db/distribute/*.sql")))
+    scripts = [read_script(root, path) for path in sorted(root.glob("db/distribute/*.sql"))]
+    *preparations, move, guard_shards = scripts
     try:
         with psycopg.connect(normalize_url(url), autocommit=True, prepare_threshold=None) as connection:
             _check_coordinator(connection)
@@ -45,6 +46,7 @@ def distribute(url: str, workers: Sequence[tuple[str, int]] = (), *, password: s
             moved = not is_distributed(connection)
             if moved:
                 migrate(url, reinstall=True, first=move)
+            connection.execute(guard_shards.text.encode())
             placement = connection.execute(_PLACEMENT)
             return Distribution(moved, {f"{host}:{port}": count for host, port, count in placement})
     except psycopg.Error as error:
