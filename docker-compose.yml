@@ -9,8 +9,29 @@ x-tallystick: &tallystick
   security_opt: ["no-new-privileges:true"]
 
 x-owner: &owner
-  TALLYSTICK_DATABASE_URL: postgresql://postgres@postgres:5432/tallystick
+  TALLYSTICK_DATABASE_URL: postgresql://postgres@${TALLYSTICK_DATABASE_HOST:-postgres}:5432/tallystick
   PGPASSWORD: ${POSTGRES_PASSWORD:?set it in .env}
+
+x-citus: &citus
+  image: citusdata/citus:13.2.0
+  profiles: [citus]
+  restart: unless-stopped
+  shm_size: 256mb
+  command:
+    - postgres
+    - --max_prepared_transactions=400
+    - --max_locks_per_transaction=512
+    - --citus.recover_2pc_interval=1s
+    - --citus.node_conninfo=sslmode=prefer
+  environment:
+    POSTGRES_DB: tallystick
+    POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set it in .env}
+    # With this the nodes log in to each other.
+    PGPASSWORD: ${POSTGRES_PASSWORD:?set it in .env}
+  healthcheck:
+    test: [CMD, pg_isready, --host, 127.0.0.1, --username, postgres, --dbname, tallystick]
+    interval: 2s
+    retries: 30
 
 services:
   postgres:
@@ -33,6 +54,7 @@ services:
     environment: *owner
     depends_on:
       postgres: {condition: service_healthy}
+      distribute: {condition: service_completed_successfully, required: false}
 
   logins:
     <<: *tallystick
@@ -50,7 +72,7 @@ services:
     restart: unless-stopped
     stop_grace_period: 30s
     environment:
-      TALLYSTICK_DATABASE_URL: postgresql://tallystick_api@postgres:5432/tallystick
+      TALLYSTICK_DATABASE_URL: postgresql://tallystick_api@${TALLYSTICK_DATABASE_HOST:-postgres}:5432/tallystick
       PGPASSWORD: ${TALLYSTICK_API_PASSWORD:?set it in .env}
       TALLYSTICK_HOST: 0.0.0.0
       TALLYSTICK_RATE_LIMIT: ${TALLYSTICK_RATE_LIMIT:-1000}
@@ -69,7 +91,7 @@ services:
     restart: unless-stopped
     stop_grace_period: 30s
     environment:
-      TALLYSTICK_DATABASE_URL: postgresql://tallystick_worker@postgres:5432/tallystick
+      TALLYSTICK_DATABASE_URL: postgresql://tallystick_worker@${TALLYSTICK_DATABASE_HOST:-postgres}:5432/tallystick
       PGPASSWORD: ${TALLYSTICK_WORKER_PASSWORD:?set it in .env}
     depends_on:
       logins: {condition: service_completed_successfully}
@@ -100,7 +122,36 @@ services:
       KAFKA_LOG_DIRS: /var/lib/kafka/data
     volumes: ["kafka:/var/lib/kafka/data"]
 
+  # A coordinator and two workers. TALLYSTICK_DATABASE_HOST=citus points the other services at them; see docs/citus.md.
+  citus:
+    <<: *citus
+    volumes: ["citus:/var/lib/postgresql/data"]
+
+  citus-worker-1:
+    <<: *citus
+    volumes: ["citus-worker-1:/var/lib/postgresql/data"]
+
+  citus-worker-2:
+    <<: *citus
+    volumes: ["citus-worker-2:/var/lib/postgresql/data"]
+
+  distribute:
+    <<: *tallystick
+    profiles: [citus]
+    command: [distribute, --worker, "citus-worker-1:5432", --worker, "citus-worker-2:5432"]
+    environment:
+      <<: *owner
+      TALLYSTICK_DATABASE_URL: postgresql://postgres@citus:5432/tallystick
+      TALLYSTICK_SHARD_PASSWORD: ${POSTGRES_PASSWORD:?set it in .env}
+    depends_on:
+      citus: {condition: service_healthy}
+      citus-worker-1: {condition: service_healthy}
+      citus-worker-2: {condition: service_healthy}
+
 volumes:
   postgres:
+  citus:
+  citus-worker-1:
+  citus-worker-2:
   redis:
   kafka:

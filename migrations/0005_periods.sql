@@ -3,7 +3,7 @@
 -- A day's running total of the dated entries among `span` consecutive versions of an account. Those versions never
 -- change, so neither does a snapshot: a backdated entry has a later version, and falls in a later span.
 -- A busy day takes several rows, which keeps each one small enough to read without TOAST.
--- On Citus: distributed by account_id, as are snapshot_progress and period_balances.
+-- On Citus: on the coordinator, as are snapshot_progress and period_balances.
 CREATE TABLE ledger_private.snapshots (
     account_id   bigint NOT NULL,
     last_version bigint NOT NULL,

@@ -8,7 +8,7 @@ BEGIN
         SET LOCAL citus.multi_shard_modify_mode = sequential;
         SET LOCAL citus.shard_replication_factor = 1;
         CREATE SCHEMA ledger_citus AUTHORIZATION ledger_owner;
-        CREATE TABLE ledger_citus.probes (account_id bigint NOT NULL);
+        CREATE TABLE ledger_citus.probes (account_id bigint PRIMARY KEY);
         ALTER TABLE ledger_citus.probes OWNER TO ledger_owner;
         PERFORM create_distributed_table('ledger_citus.probes', 'account_id', shard_count => 16, colocate_with => 'none');
         INSERT INTO ledger_citus.probes

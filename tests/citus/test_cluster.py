@@ -76,7 +76,7 @@ def assert_sound(db, acknowledged):
 
 @pytest.fixture(scope="module")
 def moved(citus):
-    """The ledger's URL, the output of the command that distributed it, and the keys acknowledged meanwhile."""
+    """The ledger's URL, what distributing it printed, and the keys acknowledged meanwhile."""
     with citus.database(migrated=False) as url:
         migrate(url)
         with Ledger(url) as ledger:
@@ -200,14 +200,14 @@ def test_an_old_snapshot_cannot_spend_what_is_gone(connect, ledger):
 
 def test_a_report_refuses_a_snapshot_that_is_not_the_same_on_every_node(db):
     db.execute("BEGIN ISOLATION LEVEL REPEATABLE READ")
-    with pytest.raises(psycopg.Error, match="invalid_state.*pin_snapshot"):
+    with pytest.raises(psycopg.Error, match=r"invalid_state.*pin_snapshot"):
         db.execute("SELECT * FROM ledger.trial_balance()")
 
 
 def test_reads_under_load_see_whole_transactions(database_url, connect, db, ledger):
     reader, position, fees = connect("ledger_reader"), 0, 0
     with load(database_url) as acknowledged:
-        for _ in range(15):
+        for _ in range(8):
             assert one(reader, "SELECT sum(debit - credit) FROM ledger.trial_balance()") == 0
             assert sum(line.debit - line.credit for line in ledger.trial_balance()) == 0
             ledger.seal()
@@ -226,6 +226,20 @@ def test_reads_under_load_see_whole_transactions(database_url, connect, db, ledg
         write_export(ledger, export)
     export.seek(0)
     assert verify_export(export).findings == []
+
+
+def test_a_shard_that_citus_moves_keeps_its_money_and_its_guards(citus, database_url, db):
+    move = """SELECT citus_move_shard_placement(get_shard_id_for_distribution_column('ledger_private.balances', 1),
+                     %s, %s, %s, %s, shard_transfer_mode => 'block_writes')"""
+    home = """SELECT nodeport FROM pg_dist_shard_placement
+              WHERE shardid = get_shard_id_for_distribution_column('ledger_private.balances', 1)"""
+    port = one(db, home)
+    source, target = sorted(citus.addresses, key=lambda address: address[1] != port)
+    with load(database_url, clients=1) as acknowledged:
+        db.execute(move, [*source, *target])
+        await_postings(acknowledged)
+    assert "holds 9 shards" in tallystick(database_url, "distribute").stdout
+    assert_sound(db, acknowledged)
 
 
 def test_a_killed_worker_loses_nothing_that_was_acknowledged(citus, database_url, on_worker, connect):

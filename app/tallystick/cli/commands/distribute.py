@@ -42,4 +42,5 @@ def command(database: Database, workers: list[tuple[str, int]]) -> None:
     for worker, shards in outcome.shards.items():
         click.echo(f"{worker} holds {shards} shards")
     if 0 in outcome.shards.values():
-        click.echo("To give every worker its share, run: SELECT citus_rebalance_start();")
+        click.echo("To give every worker its share, run this, and then distribute once more:")
+        click.echo("  SELECT citus_rebalance_start(shard_transfer_mode => 'block_writes');")
