@@ -8,9 +8,10 @@
 CREATE OR REPLACE FUNCTION ledger_private.require_settled_workers() RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE
+    probes constant regclass := to_regclass('ledger_citus.probes');
     in_doubt boolean;
 BEGIN
-    EXECUTE 'SELECT bool_or(ledger_private.has_prepared(p.account_id)) FROM ledger_citus.probes p' INTO in_doubt;
+    EXECUTE format('SELECT bool_or(ledger_private.has_prepared(p.account_id)) FROM %s p', probes) INTO in_doubt;
     IF in_doubt THEN
         RAISE serialization_failure USING MESSAGE = 'a worker holds a transaction that Citus has yet to recover; try again';
     END IF;
