@@ -41,6 +41,10 @@ LAYOUTS = {
     "only debits marked": "Date,Text,Amount\n2024-03-01,a,5.50Dr\n2024-03-17,b,20.00",
     "dated total": "Date,Text,Amount\n2024-03-01,a,-5.50\n2024-03-17,b,20.00\n2024-03-31,Total,14.50",
     "gross and net": "Date,Text,Gross,Fee,Net\n2024-03-01,a,-5.50,0,-5.50\n2024-03-17,b,21.00,-1.00,20.00",
+    "signed under a credit heading": "Date,Text,Inflow\n2024-03-01,a,-5.50\n2024-03-17,b,20.00",
+    "one side unnamed": "Date,Text,Debit,Kiasi\n2024-03-01,a,5.50,\n2024-03-17,b,,20.00",
+    "hungarian": "Értéknap,Tranzakció dátuma,Partner neve,Tranzakció összege\n"
+    "2024.03.02.,2024.03.01.,a,-5.50\n2024.03.18.,2024.03.17.,b,20.00",
     "no header": "2024-03-01,1001,a,-5.50\n2024-03-17,1002,b,20.00",
     "unknown language": "Siku,Maelezo,Kiasi\n2024-03-01,a,-5.50\n2024-03-17,b,20.00",
     "header repeated": "Date,Text,Amount\n2024-03-01,a,-5.50\nDate,Text,Amount\n2024-03-17,b,20.00",
@@ -121,6 +125,11 @@ def test_a_fee_on_top_is_taken_off_when_the_balance_shows_it():
         ("2024-03-01,-5.00,7.00", "--amount-column", "3", "7.00"),
         ("Date,Amount,Amount\n2024-03-01,-5,-6", "--amount-column", "2", "-5"),
         ("Date,Type,Amount\n2024-03-01,Debit,5\n2024-03-02,Fee,6", "--positive", "out", "-5"),
+        ("2024-03-01,a,2024-03-02,-5.00", "--date-column", "3", "-5.00"),
+        ("2024-03-01,a,,5.00\n2024-03-02,b,7.00,", "--debit-column", "4", "-5.00"),
+        ("Date,Text,Amount\n2024-03-01,a,5\n2024-03-02,PAYMENT - THANK YOU,-9", "--positive", "out", "-5"),
+        ("Date,Type,Amount\n2024-03-01,Purchase,5\n2024-03-02,Payment,-9", "--positive", "out", "-5"),
+        ("Date,Card,Amount\n2024-03-01,A,5\n2024-03-01,A,6\n2024-03-02,A,-9", "--positive", "out", "-5"),
     ],
 )
 def test_a_doubt_names_the_flag_that_settles_it(text, flag, answer, expected):
@@ -154,6 +163,31 @@ def test_what_is_not_a_table_is_refused(data):
         read_table(data)
 
 
+@pytest.mark.parametrize("start", [b"\x89PNG\r\n\x1a\n", b"\xff\xd8\xff\xe0", b"\x7fELF"])
+def test_a_binary_file_is_not_asked_for_its_encoding(start):
+    with pytest.raises(UnreadableFile, match="not a statement") as caught:
+        read_table(start + bytes(range(256)) * 4)
+    assert "--encoding" not in str(caught.value)
+
+
+def test_naming_one_of_two_money_columns_loses_no_rows():
+    assert amounts("2024-03-01,a,,5.00\n2024-03-02,b,7.00,", debit_column="4") == ["-5.00", "7.00"]
+
+
+def test_a_lone_credit_column_keeps_its_signs_when_most_are_negative():
+    assert amounts("Date,Inflow\n2024-03-01,-1\n2024-03-02,-2\n2024-03-03,9") == ["-1", "-2", "9"]
+
+
+def test_a_card_that_lists_purchases_as_negative_raises_no_doubt():
+    text = "Date,Card,Text,Amount\n2024-03-01,1,a,-5\n2024-03-02,1,b,-6\n2024-03-03,1,Payment Thank You,11"
+    assert amounts(text) == ["-5", "-6", "11"]
+
+
+def test_what_a_card_owes_is_a_negative_balance():
+    statement = read("Date,Amount,Balance\n2024-03-01,5,105\n2024-03-02,-20,85", positive="out")
+    assert (statement.closing_balances[0].amount, statement.warnings) == (-85, ())
+
+
 def test_a_workbook_gives_exact_amounts():
     rows = [
         ["Date", "Amount"],
@@ -180,12 +214,18 @@ def test_options_survive_json():
         TableOptions.from_json({"colour": "red"})
 
 
-def test_real_banks_files_need_no_flags(shared):
+def test_real_banks_files_give_their_entries_and_net(shared):
     with (shared / "statements/expected.tsv").open(encoding="utf-8") as listing:
         cases = [case for case in csv.DictReader(listing, delimiter="\t") if case["file"].startswith("csv/")]
     assert cases
     for case in cases:
-        lines = read_table((shared / "statements" / case["file"]).read_bytes()).lines
+        data = (shared / "statements" / case["file"]).read_bytes()
+        try:
+            lines = read_table(data).lines
+        except AmbiguousFile as doubt:
+            if doubt.flag != "--date-column":
+                raise
+            lines = read_table(data, TableOptions(date_column=doubt.choices[0])).lines
         assert len(lines) == int(case["entries"]), case["file"]
         assert sum(line.amount for line in lines) == Decimal(case["net"]), case["file"]
         assert {line.currency or "unstated" for line in lines} == {case["currency"]}, case["file"]

@@ -4,6 +4,7 @@ from dataclasses import replace
 from decimal import localcontext
 
 from tallystick.statements.bai2 import read_bai2
+from tallystick.statements.bundle import is_bundle, read_bundle
 from tallystick.statements.camt import read_camt
 from tallystick.statements.detection import decode_bank_file, detect_format
 from tallystick.statements.identity import LineIdentity, line_identities
@@ -29,7 +30,7 @@ _BANK_READERS = {"bai2": read_bai2, "camt": read_camt, "mt940": read_mt940, "ofx
 
 
 def read_statement(data: bytes, options: TableOptions | None = None) -> Statement:
-    """The statement in a camt, MT940, BAI2, OFX, CSV or xlsx file.
+    """The statement in a camt, MT940, BAI2, OFX, CSV or xlsx file, or a zip archive of the first four.
 
     Raises UnreadableFile, or its subclass AmbiguousFile when an option would settle the doubt. Of the
     options, the four bank formats use only the encoding.
@@ -38,6 +39,12 @@ def read_statement(data: bytes, options: TableOptions | None = None) -> Statemen
     if not data or data.isspace():
         raise UnreadableFile("The file is empty.")
     options = options or TableOptions()
+    if is_bundle(data):
+        return read_bundle(data, lambda member: _read_file(member, options))
+    return _read_file(data, options)
+
+
+def _read_file(data: bytes, options: TableOptions) -> Statement:
     format_name = detect_format(data)
     if format_name == "table":
         return read_table(data, options)

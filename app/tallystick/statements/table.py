@@ -46,7 +46,7 @@ def read_table(data: bytes, options: TableOptions | None = None) -> Statement:
     warnings: list[str] = []
     with localcontext(EXACT):
         everything = read_rows(data, options, HEADINGS)
-        layout = find_layout(everything, options, warnings)
+        layout = find_layout(everything, options)
         rows = _sort_rows(layout, warnings)
         figures = [(r.line, layout.cell(r, role)) for r in rows.entries for role in (*_MONEY, "balance")]
         mark = settle_decimal_mark(figures, options.decimal_mark)
@@ -64,6 +64,8 @@ def read_table(data: bytes, options: TableOptions | None = None) -> Statement:
             )
             for row, amount in zip(rows.entries, amounts, strict=True)
         ]
+        if options.positive == "out":
+            steps = _with_balances_as_held(steps)
         steps = _with_fees(steps, [_optional(row, layout, "fee", mark) for row in rows.entries], warnings)
         _check_totals(rows.totals, layout, amounts, mark, warnings)
         ends = _running_ends(steps, warnings) or _stated_ends(steps, rows, layout, mark, warnings)
@@ -190,6 +192,12 @@ def _optional(row: Row, layout: Layout, role: str, mark: str) -> Decimal | None:
         return None
     value, parts = read_amount(row.line, text, mark)
     return -abs(value) if parts.side == "debit" else value
+
+
+def _with_balances_as_held(steps: list[Step]) -> list[Step]:
+    """A card that lists purchases as positive may also state what is owed as a positive balance."""
+    owed = [step._replace(balance=step.balance and -step.balance) for step in steps]
+    return min(steps, owed, key=lambda way: sum(len(run.faults) for run in runs(way)))
 
 
 def _with_fees(steps: list[Step], fees: list[Decimal | None], warnings: list[str]) -> list[Step]:

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from tallystick.statements.table_columns import Layout
+from tallystick.statements.table_words import CARD_HEADINGS, CARD_REPAYMENT, PURCHASE
 from tallystick.tabular.amounts import is_blank, read_amount
 from tallystick.tabular.errors import AmbiguousFile, UnreadableFile, quoted
+from tallystick.tabular.headings import fold
 from tallystick.tabular.rows import Row
 from tallystick.tabular.words import side_of
 
@@ -28,6 +30,9 @@ def _one_side(
     """Banks write a debit column with or without minus signs; a value against the habit is a reversal."""
     cells = [(row.line, layout.cell(row, role)) for row in rows]
     values = [Decimal(0) if is_blank(text) else read_amount(line, text, mark)[0] for line, text in cells]
+    if role == "credit" and "debit" not in layout.columns:
+        # The only column of money is the signed amount, whatever it is called.
+        return values
     if sum(value < 0 for value in values) > sum(value > 0 for value in values):
         values = [-value for value in values]
     if odd := next((cell for cell, value in zip(cells, values, strict=True) if value < 0), None):
@@ -56,6 +61,8 @@ def _from_one_column(
     if positive is None and bare and not has_minus:
         has_plus = any(parts.sign == "+" for _, parts in read)
         positive = _meaning_of_bare(bare, layout, set(sides) - {""}, has_plus, warnings)
+    if positive is None and bare and has_minus:
+        _ask_if_card(bare, [row for row, (value, _) in zip(rows, read, strict=True) if value < 0], layout)
     amounts = []
     for side, (value, parts) in zip(sides, read, strict=True):
         if side:
@@ -63,6 +70,25 @@ def _from_one_column(
         else:
             amounts.append(-value if positive == "out" and (has_minus or parts.sign != "+") else value)
     return amounts
+
+
+def _ask_if_card(bare: Sequence[Row], negative: Sequence[Row], layout: Layout) -> None:
+    """Many card issuers write from their own side: purchases are positive and repayments negative."""
+
+    def is_spending(row: Row) -> bool:
+        labels = layout.cells(row, "kind") + layout.cells(row, "direction")
+        return any(side_of(label) == "debit" or fold(label) in PURCHASE for label in labels)
+
+    repaid = next((row for row in negative if any(CARD_REPAYMENT.search(fold(c)) for c in row.cells)), None)
+    names_card = layout.header and CARD_HEADINGS & set(map(fold, layout.header.cells))
+    labelled = sum(map(is_spending, bare)) * 2 > len(bare) and not any(map(is_spending, negative))
+    if labelled or (repaid and len(bare) >= len(negative)) or (names_card and len(bare) > len(negative)):
+        raise AmbiguousFile(
+            f"line {bare[0].line}: {quoted(layout.cell(bare[0], 'amount'))} may be money in or a purchase: "
+            "the file looks like a card statement that lists purchases as positive",
+            "--positive",
+            ("in", "out"),
+        )
 
 
 def _meaning_of_bare(

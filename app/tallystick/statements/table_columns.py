@@ -44,7 +44,7 @@ class Layout:
         return list(dict.fromkeys(filter(None, map(row.at, self.columns.get(role, ())))))
 
 
-def find_layout(rows: Sequence[Row], options: TableOptions, warnings: list[str]) -> Layout:
+def find_layout(rows: Sequence[Row], options: TableOptions) -> Layout:
     header, body = split_at_header(rows, options.header_row, _is_header)
     if header is None and options.header_row is None:
         header, body = _split_at_first_entry(rows)
@@ -63,7 +63,7 @@ def find_layout(rows: Sequence[Row], options: TableOptions, warnings: list[str])
     layout = Layout(header, body, named | stated)
     if not body:
         return layout
-    _choose_date(layout, width, warnings)
+    _choose_date(layout, width)
     sample = [row for row in body[:_SAMPLE_ROWS] if is_date(layout.cell(row, "date"))]
     if sample:
         _drop_misnamed(layout, sample, stated)
@@ -98,7 +98,7 @@ def _split_at_first_entry(rows: Sequence[Row]) -> tuple[Row | None, Sequence[Row
     return None, rows
 
 
-def _choose_date(layout: Layout, width: int, warnings: list[str]) -> None:
+def _choose_date(layout: Layout, width: int) -> None:
     rows = layout.body[:_SAMPLE_ROWS]
     if named := layout.columns.get("date"):
         named.sort(key=lambda column: not any(is_date(row.at(column)) for row in rows))
@@ -109,10 +109,8 @@ def _choose_date(layout: Layout, width: int, warnings: list[str]) -> None:
         raise AmbiguousFile(f"line {rows[0].line}: no column holds dates", "--date-column")
     layout.columns["date"] = dated
     if odd := next((row for row in rows if len({row.at(column) for column in dated} - {""}) > 1), None):
-        warnings.append(
-            f"line {odd.line}: columns {describe_columns(dated, odd)} hold different dates; the first is "
-            "taken as the booking date, and --date-column chooses another"
-        )
+        doubt = f"line {odd.line}: columns {describe_columns(dated, odd)} may each be the booking date"
+        raise AmbiguousFile(doubt, "--date-column", [str(column + 1) for column in dated])
 
 
 def _filled(rows: Sequence[Row], column: int) -> list[str]:
@@ -148,11 +146,25 @@ def _choose_money(layout: Layout, sample: Sequence[Row], width: int, options: Ta
             columns.pop(role, None)
     elif not columns.keys() & _MONEY:
         columns.update(_infer_money(layout, sample, width, options))
-    elif not paired and not (options.debit_column or options.credit_column):
-        missing = "credit" if "debit" in columns else "debit"
-        if others := _numeric_columns(layout, sample, width):
+    elif not paired:
+        known, missing = ("debit", "credit") if "debit" in columns else ("credit", "debit")
+        others = _numeric_columns(layout, sample, width)
+        partners = [other for other in others if _take_turns(sample, columns[known][0], other)]
+        if len(partners) == 1:
+            columns[missing] = partners
+        elif choices := partners or ([] if options.debit_column or options.credit_column else others):
             doubt = f"line {sample[0].line}: no heading names the {missing} column"
-            raise AmbiguousFile(doubt, f"--{missing}-column", [str(column + 1) for column in others])
+            raise AmbiguousFile(doubt, f"--{missing}-column", [str(column + 1) for column in choices])
+
+
+def _take_turns(sample: Sequence[Row], one: int, other: int) -> bool:
+    """Whether each row has an amount in exactly one of two columns, as debits and credits do."""
+
+    def moves(cell: str) -> bool:
+        return bool((parts := figure(cell)) and parts.digits.strip("0.,"))
+
+    turns = {(moves(row.at(one)), moves(row.at(other))) for row in sample} - {(False, False)}
+    return turns == {(True, False), (False, True)}
 
 
 def _choose_among_amounts(layout: Layout, sample: Sequence[Row]) -> None:
@@ -201,6 +213,11 @@ def _infer_money(
             return proven[0]
     if not found:
         raise AmbiguousFile(f"line {sample[0].line}: no column holds amounts", "--amount-column")
+    if len(found) == 2 and _take_turns(sample, *found):
+        doubt = (
+            f"line {sample[0].line}: of columns {describe_columns(found, sample[0])}, either may be money out"
+        )
+        raise AmbiguousFile(doubt, "--debit-column", [str(column + 1) for column in found])
     doubt = (
         f"line {sample[0].line}: columns {describe_columns(found, sample[0])} may each be the amount "
         "(if money out and money in have a column each, give --debit-column and --credit-column)"

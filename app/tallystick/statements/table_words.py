@@ -1,5 +1,7 @@
 """What banks call their columns and their special rows. Case, accents and punctuation do not matter."""
 
+import re
+
 from tallystick.tabular.headings import Vocabulary, folded_set
 
 HEADINGS = Vocabulary(
@@ -18,17 +20,19 @@ HEADINGS = Vocabulary(
         date d'opération, date op, date de transaction, datum verrichting, transactiedatum,
         uitvoeringsdatum, transaktionsdatum, transaktionsdag, belegdatum, abschlussdatum, fecha operación,
         fecha de operación, f. operación, data operazione, data movimento, data mov, data operacji,
-        data transakcji, data tranzacției, datum provedení, datum transakce, işlem tarihi, дата операции,
+        data transakcji, data tranzacției, datum provedení, datum transakce,
+        tranzakció dátuma, işlem tarihi, дата операции,
         дата операції, 取引日, 年月日, 交易日期, 交易时间, 거래일자, 거래일시,
         settlement date, effective date,
         value date, value dt, wertstellung, valutadatum, valutatag, wert, date de valeur, date valeur,
-        rentedatum, fecha valor, f. valor, data valuta, data valor, data waluty, rentedato, arvopäivä""",
+        rentedatum, fecha valor, f. valor, data valuta, data valor, data waluty, rentedato, arvopäivä,
+        értéknap""",
         "amount": """net, net amount, netto, billing amount, zaúčtovaná částka, amount, transaction amount,
         amt, betrag, umsatz, buchungsbetrag, montant, montant de l'opération, bedrag, transactiebedrag,
         importe, monto, importo, valor, montante, kwota, kwota operacji, kwota transakcji, částka, objem,
         suma, čiastka, belopp, beløp, beløb, määrä, summa, összeg, tutar, işlem tutarı, iznos, znesek,
         jumlah, сумма, сумма операции, сума, ποσό, סכום, المبلغ, 金額, 金额, 交易金额, 금액, 거래금액, value,
-        gross, brutto""",
+        tranzakció összege, gross, brutto""",
         "debit": """debit, debits, debit amount, amount debit, debit amt, dr, amount debited, debited,
         withdrawal, withdrawals,
         withdrawal amount, withdrawal amt, money out, paid out, out, outflow, funds out, spent, payments,
@@ -51,7 +55,8 @@ HEADINGS = Vocabulary(
         saldo po operacji, saldo po transakcji, zůstatek, zostatok, bokfört saldo, egyenleg, bakiye, sold,
         остаток, залишок, υπόλοιπο, יתרה, الرصيد, 残高, 余额, 잔액""",
         "fee": "fee, fees, gebühr, frais, kosten, kosten op verrichting, comisión, poplatek, prowizja",
-        "currency": """account currency, měna účtu, currency, currency code, ccy, cur, curr, währung,
+        "currency": """account currency, měna účtu, buchungswährung, billing currency,
+        tranzakció devizaneme, currency, currency code, ccy, cur, curr, währung,
         waehrung, whg, devise, monnaie, monn, munt, muntsoort, moneda, divisa, moeda, waluta, měna, valuta,
         valuutta, pénznem, para birimi, валюта, νόμισμα, 通貨, 币种""",
         "account": """account number, account no, iban auftragskonto, auftragskonto, iban/bban, account,
@@ -73,7 +78,7 @@ HEADINGS = Vocabulary(
         communication, omschrijving, mededeling, mededelingen, toelichting, concepto, descripción, detalle,
         descrizione, causale, descrição, histórico, opis, opis operacji, tytuł, zpráva, poznámka, popis,
         beskrivning, beskrivelse, tekst, forklaring, viesti, közlemény, açıklama, описание,
-        назначение платежа, περιγραφή, 摘要, 内容, 적요""",
+        transaktionsbeschreibung, partner neve, desc, назначение платежа, περιγραφή, 摘要, 内容, 적요""",
         "kind": """type, transaction type, typ, umsatzart, umsatztyp, mutatiesoort, tipo, typ transakce,
         transaction code""",
         "status": "status, state, statut, état, estado, stato, stav, info",
@@ -81,6 +86,17 @@ HEADINGS = Vocabulary(
 )
 
 NET = folded_set("net, net amount, netto")
+CARD_HEADINGS = folded_set(
+    """card, card no, card number, card member, cardmember, cardholder, card holder, cardholder name,
+    card used for transaction, purchased by, kartennummer, karteninhaber, kaartnummer, kaarthouder,
+    numéro de carte, número de tarjeta, numero carta, kortnummer"""
+)
+PURCHASE = folded_set("purchase, purchases, card purchase, kauf, achat, aankoop, compra, acquisto, köp")
+# How issuers describe the cardholder's repayment, as `fold` spells it.
+CARD_REPAYMENT = re.compile(
+    "(payment|pymt|pmt).{0,20}thank|paymentreceived|paymentsandcredits|directpay|zahlung.{0,20}dank"
+    "|paiement.{0,20}merci|pago.{0,20}gracias|bedanktvooruwbetaling|pagamentorecebido"
+)
 NOT_BOOKED = folded_set(
     """pending, processing, authorised, authorized, authorisation, authorization, uncleared, reserved,
     declined, denied, failed, cancelled, canceled, reverted, rejected, scheduled, vorgemerkt,

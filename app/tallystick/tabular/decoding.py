@@ -62,6 +62,14 @@ def decode(data: bytes, encoding: str | None = None, is_known: Callable[[str], b
         return _decode_as(data, page)
 
 
+def is_binary(data: bytes) -> bool:
+    """Text has next to no control bytes, unless it is UTF-16 or UTF-32; compressed data has one in ten."""
+    if data.startswith(tuple(mark for mark, _ in _MARKS)) or _unmarked_utf16(data):
+        return False
+    head = data[:4096].rstrip(b"\0\x1a")
+    return len(re.findall(rb"[\x00-\x08\x0e-\x1a]", head)) > max(3, len(head) // 25)
+
+
 def _is_damaged_utf8(data: bytes) -> bool:
     """Text in a code page is seldom valid UTF-8 by chance, and a code page would garble every good letter."""
     text = data[:_EVIDENCE_BYTES].decode("utf-8", "replace")
@@ -112,7 +120,10 @@ def _code_page(data: bytes, first_bad: int, is_known: Callable[[str], bool] | No
     rivals = list((sensible or readings).items())
     at = next((i for i in range(len(words)) if len({text[i] for text, _ in rivals}) > 1), 0)
     line = data.count(b"\n", 0, data.find(words[at], start)) + 1
-    shown = ", ".join(f"{quoted(text[at])} in {page}" for text, page in rivals[:3])
+    spellings: dict[str, str] = {}
+    for text, page in rivals:
+        spellings.setdefault(text[at], f"{quoted(text[at])} in {page}")
+    shown = ", ".join(list(spellings.values())[:3])
     doubt = f"line {line}: the file is not UTF-8 and its encoding is in doubt: a word reads {shown}"
     raise AmbiguousFile(doubt, "--encoding", [page for _, page in rivals])
 

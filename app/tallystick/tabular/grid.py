@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from tallystick.tabular.dates import readings
-from tallystick.tabular.decoding import decode
+from tallystick.tabular.decoding import decode, is_binary
 from tallystick.tabular.errors import AmbiguousFile, UnreadableFile, check_size, quoted
 from tallystick.tabular.headings import HEADER_SEARCH_ROWS, Vocabulary
 from tallystick.tabular.options import Dialect
@@ -20,7 +20,11 @@ _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 _NOT_TABLES = {
     b"\xd0\xcf\x11\xe0": "an old-style or password-protected Excel workbook; save it as plain xlsx or CSV",
     b"%PDF": "a PDF, not a table; export it as CSV or xlsx",
-    b"\x1f\x8b": "compressed; unpack it first",
+    **dict.fromkeys((b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!\x1a", b"\xfd7zXZ"), "compressed; unpack it first"),
+    **dict.fromkeys(
+        (b"\x89PNG", b"\xff\xd8\xff", b"GIF87a", b"GIF89a", b"II*\0", b"MM\0*"),
+        "an image, not a statement or a table; export it as CSV or xlsx",
+    ),
 }
 _PADDING = " \t\r\n\xa0\u2007\u202f\u3000\u200b\ufeff\x1a"
 
@@ -37,6 +41,8 @@ def read_rows(data: bytes, dialect: Dialect, vocabulary: Vocabulary) -> list[Row
             raise UnreadableFile(f"the file is {what}")
     if is_workbook(data):
         rows = read_workbook(data, dialect.sheet, lambda sheet: _is_table(sheet, vocabulary))
+    elif not dialect.encoding and is_binary(data):
+        raise UnreadableFile("the file is binary data, not a statement or a table; export it as CSV or xlsx")
     else:
         text = decode(data, dialect.encoding, vocabulary.knows).rstrip("\0")
         if "\0" in text:
