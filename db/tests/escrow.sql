@@ -76,4 +76,11 @@ SELECT is(posted(), '5833 0 3401 266', 'the pool ends empty');
 SELECT is_empty('SELECT * FROM ledger.reservations', 'with nothing reserved');
 SET LOCAL ROLE ledger_admin;
 SELECT is_empty('SELECT * FROM ledger.verify()', 'settled escrows verify');
+
+SELECT ledger.create_account('barred', 'USD');
+SELECT ledger.freeze_account('barred', 'court order');
+SELECT throws_ok(format('SELECT ledger.open_escrow(''k'', ''buyer'', %s)', arguments), 'TS007', NULL, promise)
+FROM (VALUES ($$'barred', 10, 10, 'fees'$$, 'a frozen seller is refused even if the fee takes everything'),
+             ($$'seller', 10, 0, 'barred'$$, 'a frozen fee account is refused even without a fee'),
+             ($$'barred', 99999$$, 'a frozen seller is named before a lack of funds')) refused (arguments, promise);
 SELECT * FROM finish();

@@ -98,5 +98,17 @@ SELECT is((ledger.charge_back('never', id_of('doomed'))).shortfall, 0::numeric, 
 SELECT ledger.return_payment('homeless', id_of('last'));
 SELECT is(funds('unclaimed:carol'), '300 0 0', 'a payout returned to a closed account is kept for it');
 SELECT is(funds('bank'), '0 10 0', 'the bank agrees');
+
+SELECT ledger.start_deposit(key, 'shop', 'bank', 100) FROM unnest('{in part, in full}'::text[]) key;
+SELECT ledger.charge_back('part back', id_of('in part'), 40);
+SELECT ledger.charge_back('all back', id_of('in full'));
+SELECT is((ledger.record_outcome('part failed', id_of('in part'), 'failed')).conflict, 'failed',
+          'a failure contradicts a payment of which a part still stands');
+SELECT is((ledger.record_outcome('all failed', id_of('in full'), 'failed')).conflict, NULL,
+          'but not one that is wholly undone');
+SELECT ledger.create_account('busy', 'USD', hot => true);
+SELECT ledger.start_deposit('overtaken', 'busy', 'bank', 47);
+SELECT is((ledger.return_payment('ahead of it', id_of('overtaken'), 6)).shortfall, 0::numeric,
+          'a return that overtakes a deposit to a hot account is paid from that deposit');
 SELECT is_empty('SELECT * FROM ledger.verify()', 'all of it verifies');
 SELECT * FROM finish();

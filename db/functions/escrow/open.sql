@@ -27,6 +27,18 @@ BEGIN
         'pool', 'must be a liability account that cannot go below zero');
 END $$;
 
+-- The postings alone would pass over a party whose share is zero, and would name a lack of funds before a frozen seller.
+CREATE OR REPLACE FUNCTION ledger_private.require_active(VARIADIC names text[]) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    name text;
+BEGIN
+    FOREACH name IN ARRAY array_remove(names, NULL) LOOP
+        PERFORM ledger_private.raise_problem(ledger_private.refusal_problem(
+            name, 0, (ledger_private.balance_row(name)).status, NULL, NULL, NULL, NULL, NULL));
+    END LOOP;
+END $$;
+
 CREATE OR REPLACE FUNCTION ledger.open_escrow(
     key text, payer text, seller text, amount numeric, fee numeric = 0, fee_account text = NULL,
     release_at timestamptz = NULL, pool text = NULL, description text = NULL, reference text = NULL, metadata jsonb = NULL
@@ -70,6 +82,7 @@ BEGIN
     escrow.id := (answer ->> 'id')::bigint;
     IF answer -> 'replayed' = 'false' THEN
         PERFORM ledger_private.require_pool(pool);
+        PERFORM ledger_private.require_active(payer, pool, seller, fee_account);
         INSERT INTO ledger_private.escrows SELECT escrow.*;
         PERFORM ledger_private.post_for(escrow.id, 'escrow_funding', funding);
         PERFORM ledger_private.reserve(escrow.id, ledger_private.escrow_legs(escrow, 0, escrow.fee));

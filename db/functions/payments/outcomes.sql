@@ -87,7 +87,9 @@ BEGIN
     END IF;
 
     -- The first final outcome stands. If the rail now says the opposite, one of its messages is wrong about real money.
-    contradicts := (payment.status, outcome) IN (('failed', 'completed'), ('completed', 'failed'));
+    -- Once all of a payment is undone, the books are as a failure would have left them.
+    contradicts := outcome = CASE payment.status WHEN 'failed' THEN 'completed' ELSE 'failed' END
+                   AND payment.reversed < payment.amount;
     IF contradicts THEN
         payment.conflict := outcome;
     END IF;

@@ -77,6 +77,8 @@ BEGIN
             RETURN ledger_private.payment_result(ledger_private.save_payment(payment, 'payment.' || status, key, request, reason));
         END IF;
         PERFORM ledger_private.advance_payment(payment, 'completed', NULL, NULL, NULL, effective_at);
+        -- On a hot account that entry waits, outside the balance row. Locking again chains it, so room_for counts it.
+        PERFORM ledger_private.lock_legs(ARRAY[ledger_private.leg(payment.account, side)]);
     END IF;
 
     shortfall := amount - ledger_private.room_for(payment.account, -side * amount);
