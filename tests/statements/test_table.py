@@ -45,6 +45,7 @@ LAYOUTS = {
     "one side unnamed": "Date,Text,Debit,Kiasi\n2024-03-01,a,5.50,\n2024-03-17,b,,20.00",
     "hungarian": "Értéknap,Tranzakció dátuma,Partner neve,Tranzakció összege\n"
     "2024.03.02.,2024.03.01.,a,-5.50\n2024.03.18.,2024.03.17.,b,20.00",
+    "as of": "Date,Text,Amount\n03/01/2024,a,-$5.50\n03/17/2024 as of 03/15/2024,b,$20.00",
     "no header": "2024-03-01,1001,a,-5.50\n2024-03-17,1002,b,20.00",
     "unknown language": "Siku,Maelezo,Kiasi\n2024-03-01,a,-5.50\n2024-03-17,b,20.00",
     "header repeated": "Date,Text,Amount\n2024-03-01,a,-5.50\nDate,Text,Amount\n2024-03-17,b,20.00",

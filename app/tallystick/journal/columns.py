@@ -15,7 +15,7 @@ HEADINGS = Vocabulary(
         belegnummer, écriture, asiento, boekstuk""",
         "date": "date, transaction date, posting date, entry date, journal date, datum, fecha, data",
         "account": "full account name, account, account name, konto, compte, cuenta, conto, conta, rekening",
-        "amount": "amount, amount num, value, betrag, montant, importe, importo, valor, bedrag",
+        "amount": "amount, amount num, net amount, value, betrag, montant, importe, importo, valor, bedrag",
         "debit": "debit, debits, debit amount, dr, soll, debe, dare, debet, débito",
         "credit": "credit, credits, credit amount, cr, haben, haber, avere, kredit, crédito",
         "side": "side, debit/credit, dr/cr, d/c, direction, soll/haben, s/h",

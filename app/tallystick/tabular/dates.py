@@ -48,6 +48,8 @@ def readings(text: str) -> dict[str, Moment]:
     if not 6 <= len(text) <= 60:
         return {}
     text = _WEEKDAY.sub("", unicodedata.normalize("NFKC", text).lstrip("'").replace("–", "-"))
+    # Brokers write "04/17/2023 as of 04/15/2023": the day of booking, then the day of value.
+    text = re.sub(r" as of [\d/.-]{6,10}$", "", text)
     if stamp := _PACKED_STAMP.fullmatch(text):
         zone = f"{stamp[5] or '+'}{stamp[6]}" if stamp[6] else stamp[7] or ""
         text = f"{stamp[1]} {stamp[2]}:{stamp[3]}:{stamp[4]} {zone}".strip()
