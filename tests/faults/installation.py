@@ -50,7 +50,7 @@ class Site(ExitStack):
 
     def cluster(self, data_dir, bin_dir=None):
         cluster = Cluster(data_dir, bin_dir=bin_dir, settings=_SETTINGS, port=free_port())
-        self.callback(cluster.kill)
+        self.callback(cluster.stop)
         return cluster
 
     def install(self):

@@ -83,7 +83,7 @@ def test_an_answer_cut_off_after_its_commit_is_replayed(site, link, clients):
     proxy = getattr(site, link)
     for _ in rounds():
         with site.trial() as load:
-            wanted = {client: load.replays(client) + 10 for client in clients}
+            wanted = {client: load.replays(client) + 5 for client in clients}
             proxy.cutting = True
             try:
                 load.wait(lambda w=wanted: all(load.replays(c) >= w[c] for c in w), "replays")

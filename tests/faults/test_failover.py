@@ -15,6 +15,7 @@ from tests.faults.judge import judge
 from tests.faults.proxy import POSTGRESQL_COMMITTED, Proxy
 from tests.support import in_background, wait_until
 from tests.support.concurrency import PATIENCE_SECONDS
+from tests.support.http import Caller, application
 from tests.support.server import change_url
 
 _WAITING = "SELECT 1 FROM pg_stat_activity WHERE wait_event = 'SyncRep' AND usename = %s"
@@ -51,6 +52,9 @@ def test_a_retry_is_not_answered_until_the_standby_has_the_posting(site):
     ((posted,),) = site.sql("SELECT id FROM ledger.transactions WHERE key = 'alone'")
     wait_until(lambda: over_sql.done() or site.sql(_WAITING, ["app"]), "the retry")
     assert not over_sql.done()
+    with application(site.url("gateway"), statement_timeout_seconds=0.5) as app:
+        body = {name: value for name, value in request.items() if name != "key"}
+        assert Caller(app, site.secret).post("/v1/transfers", body, key="alone").status_code == 503
 
     site.standby.start()
     (receipt,) = over_sql.result(PATIENCE_SECONDS)

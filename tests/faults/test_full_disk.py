@@ -54,6 +54,9 @@ def test_a_full_disk_refuses_postings_and_loses_none(disk, tmp_path):
         for _ in rounds():
             with site.trial() as load:
                 since, panics = len(load.unanswered), log.read_text().count("PANIC")
+                # A fresh WAL file and no checkpoint due, so that the tables run out of room first.
+                site.sql("SELECT pg_switch_wal()")
+                site.sql("CHECKPOINT")
                 fill(ballast)
                 load.wait(lambda s=since: out_of_room(load, s) == {"sql", "http"}, "the tables to be full")
                 wait_until(lambda: fill(ballast) or use_up_the_wal(site), "the WAL to be full")
