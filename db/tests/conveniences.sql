@@ -54,6 +54,8 @@ SELECT results_eq($$SELECT result -> 'id', entries -> 1, balances -> 0 -> 'poste
     'a dry run shows the entries and the balances after');
 SELECT is(jsonb_array_length((ledger.dry_run('exchange',
     '{"key": "d", "debit": "ann", "credit": "euro", "amount": 40, "rate": 0.5, "metadata": null}')).entries), 4, 'of any keyed call');
+SELECT is((ledger.dry_run('open_escrow', '{"key": "d", "payer": "ann", "seller": "bob", "amount": 40}')).entries -> 1 ->> 'account',
+          'escrow:USD', 'also where the key is on a record, and the entries beside it');
 SELECT is((ledger.dry_run('post_batch', '{"items": [{"key": "d", "debit": "ann", "credit": "bob", "amount": 900},
     {"key": "e", "debit": "ann", "credit": "bob", "amount": 1}]}')).result -> 1 ->> 'error', 'insufficient_funds', 'or of a batch');
 SELECT throws_ok($$SELECT ledger.dry_run('transfer', '{"key": "d", "debit": "ann", "credit": "bob", "amount": 901}')$$, 'TS005',

@@ -11,9 +11,6 @@ from tests.model.books import SOON, Refused
 from tests.model.reference import Reference, shown
 from tests.support import in_background, wait_until
 
-# A known fault: ledger.dry_run lists no entries for the transactions of these subjects.
-UNSHOWN_BY_DRY_RUN = ("escrow:", "payment:")
-
 
 class Mismatch(AssertionError):
     """The ledger and the reference differ. The message starts with what was compared."""
@@ -113,11 +110,8 @@ class Driver:
         self.predict(function, arguments, real if refused else [real[0]["result"]])
         if not refused:
             posted = self.books.transactions[before:]
-            if real[0]["entries"] or not any(
-                (t.subject or "").startswith(UNSHOWN_BY_DRY_RUN) for t in posted
-            ):
-                legs = [leg for transaction in posted for leg in transaction.legs]
-                agree("dry run", [(e["account"], signed(e)) for e in real[0]["entries"]], legs)
+            legs = [leg for transaction in posted for leg in transaction.legs]
+            agree("dry run", [(e["account"], signed(e)) for e in real[0]["entries"]], legs)
             for row in real[0]["balances"]:
                 agree_on_fields("dry run", row, self.books.balance(row["account"]), self.log[-1])
         self.books.restore(saved)

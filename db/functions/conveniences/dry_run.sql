@@ -56,7 +56,10 @@ BEGIN
             SELECT (a ->> 'id')::bigint FROM jsonb_array_elements(answers) a
             WHERE operation = 'post_batch' AND a -> 'replayed' = 'false'
             UNION ALL
-            SELECT j.id FROM ledger_private.journal j
+            -- An escrow or a payment keys its record, and posts beside it on the same subject.
+            SELECT unnest(j.id || ARRAY(SELECT s.id FROM ledger_private.journal s
+                                        WHERE s.subject = j.subject AND s.xmin = j.xmin AND s.id <> j.id))
+            FROM ledger_private.journal j
             WHERE j.key = arguments ->> 'key' AND NOT answers @> '[{"replayed": true}]');
         SELECT coalesce(jsonb_agg(jsonb_build_object('account', e.account, 'side', e.side,
                                                      'amount', e.amount, 'currency', e.currency)
