@@ -229,14 +229,12 @@ def test_reads_under_load_see_whole_transactions(database_url, connect, db, ledg
 
 
 def test_a_shard_that_citus_moves_keeps_its_money_and_its_guards(citus, database_url, db):
-    move = """SELECT citus_move_shard_placement(get_shard_id_for_distribution_column('ledger_private.balances', 1),
-                     %s, %s, %s, %s, shard_transfer_mode => 'block_writes')"""
-    home = """SELECT nodeport FROM pg_dist_shard_placement
-              WHERE shardid = get_shard_id_for_distribution_column('ledger_private.balances', 1)"""
-    port = one(db, home)
+    move = "SELECT citus_move_shard_placement(%s, %s, %s, %s, %s, shard_transfer_mode => 'block_writes')"
+    shard = one(db, "SELECT get_shard_id_for_distribution_column('ledger_private.balances', 1)")
+    port = one(db, "SELECT nodeport FROM pg_dist_shard_placement WHERE shardid = %s", shard)
     source, target = sorted(citus.addresses, key=lambda address: address[1] != port)
     with load(database_url, clients=1) as acknowledged:
-        db.execute(move, [*source, *target])
+        db.execute(move, [shard, *source, *target])
         await_postings(acknowledged)
     assert "holds 9 shards" in tallystick(database_url, "distribute").stdout
     assert_sound(db, acknowledged)

@@ -16,7 +16,7 @@ from tallystick.embedded import Cluster, free_port
 from tallystick.schema.distribution import distribute
 from tests.support.concurrency import run_together
 from tests.support.programs import DEBIAN_BIN_DIR
-from tests.support.server import FAST_SETTINGS, Server, change_url
+from tests.support.server import FAST_SETTINGS, Server, change_url, wants_citus
 
 SETTINGS = {
     **FAST_SETTINGS,
@@ -27,6 +27,19 @@ SETTINGS = {
     "citus.recover_2pc_interval": "500ms",
     "citus.enable_statistics_collection": "off",
 }
+_TWO_USERS = "Citus lets no transaction reach a shard both as the superuser and as ledger_owner"
+_SCANS = "it counts scans on the coordinator, and the rows are on the workers"
+NOT_ON_CITUS = {
+    "db/tests/core/immutability.sql::immutability": f"{_TWO_USERS}; tests/citus checks the guards",
+    "tests/holds/test_hold_audit.py::test_verify_names_each_kind_of_damage": _TWO_USERS,
+    "tests/holds/test_hold_audit.py::test_a_posting_reads_no_hold_however_many_the_account_has_had": _SCANS,
+}
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if wants_citus() and item.nodeid in NOT_ON_CITUS:
+            item.add_marker(pytest.mark.skip(reason=NOT_ON_CITUS[item.nodeid]))
 
 
 class CitusServer(Server):
@@ -62,6 +75,9 @@ class CitusServer(Server):
                     "CREATE EXTENSION citus",
                     f"INSERT INTO pg_dist_authinfo VALUES (0, 'postgres', 'password={self.password}')",
                 )
+            else:
+                # Citus would copy a test's own views to the workers, which lack the ledger's types.
+                self.execute(f"ALTER DATABASE {name} SET citus.enable_ddl_propagation = off")
             yield url
         finally:
             self.on_every_node("postgres", f"DROP DATABASE IF EXISTS {name} WITH (FORCE)")
