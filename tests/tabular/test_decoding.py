@@ -57,3 +57,9 @@ def test_a_file_over_the_limit_is_refused_unread(monkeypatch):
     with pytest.raises(FileTooLarge, match="too_large"):
         errors.read_within_limit(file)
     assert errors.read_within_limit(io.BytesIO(bytes(10))) == bytes(10)
+
+
+def test_chinese_is_not_taken_for_cyrillic():
+    with pytest.raises(AmbiguousFile) as doubt:
+        decode("2024-03-01,俯痹括谷,-4.50".encode("gbk"))
+    assert "gb18030" in doubt.value.choices

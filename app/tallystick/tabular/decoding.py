@@ -38,6 +38,7 @@ _NEVER_WRITTEN = re.compile(
     r"[a-z][\u0370-\u06ff]|[\u0370-\u06ff][a-z]"  # two scripts in one word
     r"|[à-ÿ]{4}|[^\W\d_][£¥¢§©±²³½¼¿¡][^\W\d_]|(?<![^\W\d])ł(?![^\W\d])"
     r"|ń[aeiouáéíó]|ñ(?![aeiouáéíó])|ă[oe]|çő|è[aiouáíý]|[aeiou]ø|[bcdfgkpst]ř[bcdfgklmnprst]"
+    r"|[а-яё][©±§µ]|[©±§µ][а-яё]"  # Chinese read as Cyrillic
     r"|þ\b|\bð|ς\w|[ךםןףץ]\w|\b[ьыъ]"
 )
 # In East Asian code pages a character's second byte may look like ASCII punctuation.
