@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import json
 import random
 import subprocess
 import threading
@@ -214,6 +215,9 @@ def test_reads_under_load_see_whole_transactions(database_url, connect, db, ledg
             for event in ledger.events(position):
                 position = event.position
                 assert len(event.payload["entries"]) == (2 if event.transaction_id else 0)
+            last_block = "SELECT * FROM ledger.export_log((SELECT block - 1 FROM ledger.log_status))"
+            lines = [json.loads(line) for _, line in db.execute(last_block)]
+            assert all(len(line[-1]) == line[-3] for line in lines if line[0] == "journal")
             chaining = in_background(ledger.run_due_work)
             for _ in range(3):
                 for figure in ("posted FROM ledger.balance('fees')", "ledger.balance_at('fees', 'infinity')"):

@@ -24,6 +24,11 @@ CREATE OR REPLACE FUNCTION ledger_private.journal_lines(ids bigint[]) RETURNS TA
 LANGUAGE plpgsql STABLE SET TimeZone = 'UTC' SET jit = off SET plan_cache_mode = force_generic_plan SET enable_seqscan = off
 SET enable_bitmapscan = off SET enable_nestloop = on SET max_parallel_workers_per_gather = 0 AS $$
 BEGIN
+    IF ledger_private.lacks_one_snapshot() THEN
+        RETURN QUERY SELECT * FROM ledger_private.at_rest(NULL::ledger.exported_line,
+                                                          format('SELECT * FROM ledger_private.journal_lines(%L)', ids));
+        RETURN;
+    END IF;
     RETURN QUERY
     WITH stored AS MATERIALIZED (
         SELECT * FROM ledger_private.stored_lines(ids)
