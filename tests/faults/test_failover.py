@@ -42,8 +42,10 @@ def test_clients_and_worker_carry_on_after_the_standby_is_promoted(site):
 def test_a_retry_is_not_answered_until_the_standby_has_the_posting(site):
     """A primary that restarts shows what it committed alone, so the retry finds its key."""
     with Ledger(site.primary.url()) as ledger:
-        ledger.create_account("savings", "USD")
-    request = {"key": "alone", "debit": "bank", "credit": "savings", "amount": 5}
+        # Hot, since a retry that locks an ordinary account's row would wait for that reason alone.
+        ledger.create_account("till", "USD", kind="asset", hot=True)
+        ledger.create_account("savings", "USD", hot=True)
+    request = {"key": "alone", "debit": "till", "credit": "savings", "amount": 5}
     site.standby.stop()
     over_sql = in_background(site.load.ask, site.sql_client(), "transfer", **request)
     wait_until(lambda: site.sql(_WAITING, ["app"]), "the commit to wait for the standby")

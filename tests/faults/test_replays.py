@@ -41,6 +41,14 @@ def postings(call, ledger):
     call("exchange", debit="wallets:0", credit="euros", amount=5)
 
 
+def hot_postings(call, ledger):
+    """These lock no row, so nothing else makes their replays wait."""
+    ledger.create_account("till", "USD", kind="asset", hot=True)
+    sale = {"debit": "till", "credit": "fees", "amount": 5}
+    call("transfer", **sale)
+    call("post_batch", items=[{"key": "hot-item", **sale}])
+
+
 def holds(call, ledger):
     hold_id = call("hold", **PAY, amount=5)["id"]
     call("adjust_hold", hold_id=hold_id, amount=6)
@@ -144,7 +152,7 @@ def test_no_repeated_call_is_acknowledged_without_the_standby(site):
                 acknowledged.append((function, send.__name__, "cancelled" if waited else "no wait"))
         return first
 
-    for story in (postings, holds, escrows, payments, reconciliation, administration):
+    for story in (postings, hot_postings, holds, escrows, payments, reconciliation, administration):
         story(call, ledger)
     assert acknowledged == []
     assert keyed <= set(called), "a new keyed function needs a line in one of the stories"
