@@ -30,6 +30,9 @@ SETTINGS = {
 _TWO_USERS = "Citus lets no transaction reach a shard both as the superuser and as ledger_owner"
 _SCANS = "it counts scans on the coordinator, and the rows are on the workers"
 NOT_ON_CITUS = {
+    "tests/posting/test_races.py::test_one_transaction_makes_20000_transfers_over_20000_accounts": (
+        "40,000 calls in a row take minutes of round trips"
+    ),
     "db/tests/core/immutability.sql::immutability": f"{_TWO_USERS}; tests/citus checks the guards",
     "tests/holds/test_hold_audit.py::test_verify_names_each_kind_of_damage": _TWO_USERS,
     "tests/holds/test_hold_audit.py::test_a_posting_reads_no_hold_however_many_the_account_has_had": _SCANS,
