@@ -6,10 +6,9 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     IF current_setting('tallystick.committing', true) IS DISTINCT FROM pg_current_xact_id()::text THEN
         PERFORM set_config('tallystick.committing', pg_current_xact_id()::text, true);
+        -- Citus does not count the coordinator's own tables, so it would commit a lone worker in one phase, before them.
+        PERFORM ledger_private.enlist();
         LOCK TABLE ledger_citus.commit_gate IN ROW EXCLUSIVE MODE;
-        -- Citus does not count the coordinator's own tables, so it would commit a lone worker in one phase, ahead of the
-        -- journal. A copy of no rows makes it use two.
-        INSERT INTO ledger_citus.probes SELECT generate_series(1, 0);
     END IF;
     RETURN NULL;
 END $$;

@@ -9,6 +9,9 @@ DECLARE
     state ledger_private.balances;
 BEGIN
     PERFORM ledger_private.find_account(name, 'read');
+    IF ledger_private.is_distributed() THEN
+        PERFORM ledger_private.enlist();
+    END IF;
     -- The gate before the row, as postings take them.
     IF account.hot THEN
         PERFORM pg_advisory_xact_lock(ledger_private.gate_lock(account.id));

@@ -17,6 +17,17 @@ BEGIN
     END IF;
 END $$;
 
+-- Makes this a distributed transaction that commits in two phases, by a copy of no rows, which reaches no worker. It comes
+-- before any wait: Citus's deadlock detector takes all other transactions for one, and finds a cycle in any mixed queue.
+CREATE OR REPLACE FUNCTION ledger_private.enlist() RETURNS boolean
+LANGUAGE plpgsql AS $$
+DECLARE
+    probes constant regclass := to_regclass('ledger_citus.probes');
+BEGIN
+    EXECUTE format('INSERT INTO %s SELECT generate_series(1, 0)', probes);
+    RETURN true;
+END $$;
+
 -- True where a read that spans accounts must go through at_rest.
 CREATE OR REPLACE FUNCTION ledger_private.lacks_one_snapshot() RETURNS boolean
 LANGUAGE sql STABLE AS $$
@@ -26,11 +37,15 @@ $$;
 -- The rows of a query that runs while nothing commits. VOLATILE, so that the query takes its snapshot behind the gate.
 CREATE OR REPLACE FUNCTION ledger_private.at_rest(row_type anyelement, query text) RETURNS SETOF anyelement
 LANGUAGE plpgsql AS $$
+DECLARE
+    probes constant regclass := to_regclass('ledger_citus.probes');
 BEGIN
     IF NOT ledger_private.sees_new_commits() THEN
         PERFORM ledger_private.refuse('invalid_state',
             'on a distributed ledger this needs READ COMMITTED, or a transaction that began with ledger_citus.pin_snapshot()');
     END IF;
+    -- What enlist does for the deadlock detector, in a way that a read-only transaction may.
+    EXECUTE format('SELECT FROM %s WHERE account_id = 0', probes);
     BEGIN
         EXECUTE 'LOCK TABLE ledger_citus.commit_gate IN SHARE MODE';
         PERFORM ledger_private.require_settled_workers();

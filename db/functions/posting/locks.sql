@@ -38,7 +38,8 @@ $$;
 -- later ones. Past that, row locks alone keep the order.
 CREATE OR REPLACE FUNCTION ledger_private.may_take_advisory_locks(wanted integer) RETURNS boolean
 LANGUAGE sql AS $$
-    SELECT (wanted <= 32 AND pg_current_xact_id_if_assigned() IS NULL) OR ledger_private.draw_lock_budget(wanted)
+    SELECT (NOT ledger_private.is_distributed() OR ledger_private.enlist())
+       AND ((wanted <= 32 AND pg_current_xact_id_if_assigned() IS NULL) OR ledger_private.draw_lock_budget(wanted))
 $$;
 
 CREATE OR REPLACE FUNCTION ledger_private.sees_new_commits() RETURNS boolean
@@ -50,6 +51,9 @@ $$;
 CREATE OR REPLACE FUNCTION ledger_private.pass_period_gate() RETURNS timestamptz
 LANGUAGE plpgsql AS $$
 BEGIN
+    IF ledger_private.is_distributed() THEN
+        PERFORM ledger_private.enlist();
+    END IF;
     PERFORM pg_advisory_xact_lock_shared(ledger_private.gate_lock(0));
     IF NOT ledger_private.sees_new_commits() THEN
         PERFORM FROM ledger_private.books FOR SHARE;
