@@ -56,7 +56,7 @@ SELECT is(ledger.run_due_work(), 0, 'and then rests');
 SELECT results_eq('SELECT id, error, retry_at > failed_at FROM ledger.failed_sweeps',
                   $$VALUES (id_of('frozen'), 'account_not_active', true)$$, 'the failure is reported');
 SELECT results_eq($$SELECT accounts FROM ledger.events() WHERE type = 'escrow.sweep_failed'$$,
-                  $$VALUES ('{suspect, buyer, escrow:USD}'::text[])$$, 'once, as an event');
+                  $$VALUES ('{buyer, suspect, escrow:USD}'::text[])$$, 'once, as an event');
 SELECT is_empty('SELECT * FROM ledger.verify()', 'open, disputed and failed escrows verify');
 SELECT ledger.unfreeze_account('suspect', 'cleared');
 SELECT ledger.run_due_work();

@@ -81,7 +81,7 @@ def payments(call, ledger):
 
 def reconciliation(call, ledger):
     ledger.create_account("statement", "USD", kind="asset")
-    ledger.create_source("bank", "statement")
+    call("create_source", name="bank", account="statement")
     call("import_statement", source="bank", lines=[{"date": "2020-03-02", "amount": n} for n in ("1", "2")])
     ledger.reconcile("bank")
     missing, different = ledger.discrepancies("bank")

@@ -133,6 +133,7 @@ BEGIN
         PERFORM ledger_private.refuse('already_exists', format('source %s exists with other settings', ledger_private.quoted(name)),
                                       jsonb_build_object('source', name));
     END IF;
+    PERFORM ledger_private.await_durability();
     RETURN ledger.get_source(name);
 END $$;
 COMMENT ON FUNCTION ledger.create_source IS
