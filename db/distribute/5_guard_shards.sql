@@ -22,6 +22,8 @@ BEGIN
                 EXECUTE format('CREATE OR REPLACE TRIGGER %I BEFORE %s ON %s FOR EACH STATEMENT'
                                ' EXECUTE FUNCTION ledger_private.refuse_change()', guard.name, guard.statements, guard.shard);
                 EXECUTE format('ALTER TABLE ONLY %s ENABLE ALWAYS TRIGGER %I', guard.shard, guard.name);
+                -- One shard's lock at a time: holding several would deadlock with the postings that go on meanwhile.
+                COMMIT;
             END LOOP;
         END $guard$
     $worker$) r WHERE NOT r.success;

@@ -89,7 +89,7 @@ def moved(citus):
             ledger.hold("held", WALLETS[0], "fees", 70)
         assert "--worker" in tallystick(url, "distribute").stderr
         workers = [f"--worker={host}:{port}" for host, port in citus.addresses]
-        with load(url, clients=1) as acknowledged:
+        with load(url, clients=3) as acknowledged:
             done = tallystick(url, "distribute", *workers, TALLYSTICK_SHARD_PASSWORD=citus.password)
             assert done.returncode == 0, done.stderr
             await_postings(acknowledged)

@@ -18,6 +18,8 @@ from tallystick.errors import ServerError
 from tallystick.schema import migrate
 
 DATABASE = "tallystick"
+# Postings touch index pages all over; each checkpoint makes PostgreSQL log every one of them whole again.
+SETTINGS = {"max_connections": 200, "shared_buffers": "1GB", "max_wal_size": "4GB", "checkpoint_timeout": "15min"}
 
 
 def default_data_dir() -> Path:
@@ -38,7 +40,7 @@ def embedded_server(
 ) -> Iterator[Cluster]:
     """The running server of a data folder, with the ledger installed unless `migrated` is false."""
     folder = Path(data_dir or default_data_dir()).expanduser().resolve()
-    cluster = Cluster(folder / "postgres", port=port, settings={"max_connections": 200})
+    cluster = Cluster(folder / "postgres", port=port, settings=SETTINGS)
     with ExitStack() as stack:
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
