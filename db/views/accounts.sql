@@ -7,7 +7,8 @@ SELECT a.name, a.currency, a.kind, b.status, b.min_balance, b.max_balance, b.hot
        exact.posted - exact.held AS available, b.version + waiting.entries AS version, exact.incoming,
        a.metadata, a.created_at
 FROM ledger_private.readable_accounts a
-JOIN ledger_private.balances b ON b.account_id = a.id
+-- As ledger_private.stored_balance, which a reader may not call.
+CROSS JOIN LATERAL (SELECT * FROM ledger_private.balances s WHERE s.account_id = a.id OFFSET 0) b
 CROSS JOIN LATERAL (
     SELECT count(*) AS entries, coalesce(sum(w.amount), 0) AS amount
     FROM ledger_private.waiting_entries w WHERE b.hot AND w.account_id = b.account_id) waiting

@@ -19,8 +19,9 @@ BEGIN
     RETURN account;
 END $$;
 
+-- Its plan may be cached while the tables are tiny, and used after one transaction has opened thousands of accounts.
 CREATE OR REPLACE FUNCTION ledger_private.show_account(name text) RETURNS ledger.accounts
-LANGUAGE plpgsql STABLE AS $$
+LANGUAGE plpgsql STABLE SET enable_seqscan = off SET enable_hashjoin = off SET enable_mergejoin = off SET jit = off AS $$
 DECLARE
     account ledger.accounts;
 BEGIN

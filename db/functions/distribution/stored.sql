@@ -7,9 +7,10 @@ LANGUAGE sql STABLE ROWS 100000 AS $$
     SELECT * FROM ledger_private.balances
 $$;
 
+-- OFFSET keeps it one probe in a join, whatever size the tables had when the plan was cached.
 CREATE OR REPLACE FUNCTION ledger_private.stored_balance(id bigint) RETURNS SETOF ledger_private.balances
 LANGUAGE sql STABLE ROWS 1 AS $$
-    SELECT * FROM ledger_private.balances b WHERE b.account_id = id
+    SELECT * FROM ledger_private.balances b WHERE b.account_id = id OFFSET 0
 $$;
 
 CREATE OR REPLACE FUNCTION ledger_private.stored_balances_of(ids bigint[]) RETURNS SETOF ledger_private.balances

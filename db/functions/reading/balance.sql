@@ -1,5 +1,5 @@
 CREATE OR REPLACE FUNCTION ledger.balance(account text) RETURNS ledger.account_balance
-LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off AS $$
 DECLARE
     result ledger.account_balance;
 BEGIN

@@ -1,0 +1,34 @@
+"""Work that must not grow with the ledger, counted in rows read and never in time."""
+
+ROWS_READ = "SELECT sum(seq_tup_read + coalesce(idx_tup_fetch, 0)) FROM pg_stat_xact_user_tables"
+
+
+def rows_read_by(db, statement, *parameters):
+    with db.transaction():
+        before = db.execute(ROWS_READ).fetchone()[0]
+        db.execute(statement, parameters)
+        return db.execute(ROWS_READ).fetchone()[0] - before
+
+
+def test_opening_and_using_an_account_reads_no_more_rows_among_many(db):
+    def cost(name):
+        return [
+            rows_read_by(db, "SELECT ledger.create_account(%s, 'USD', hot => true)", name),
+            rows_read_by(db, "SELECT ledger.transfer(%s, 'bank', %s, 1)", name, name),
+            rows_read_by(db, "SELECT ledger.balance(%s)", name),
+            rows_read_by(db, "SELECT ledger.balance('bank')"),
+        ]
+
+    db.execute("SELECT ledger.create_account('bank', 'USD', 'asset')")
+    db.execute("ANALYZE")
+    # Plans are cached here, while every table is tiny, and the statistics are never brought up to date.
+    *_, among_few = [cost(f"early:{n}") for n in range(8)]
+    db.execute(
+        """WITH opened AS (
+               INSERT INTO ledger_private.accounts (created_at, sign, hot, name, currency, kind)
+               SELECT now(), -1, false, 'crowd:' || n, 'USD', 'liability' FROM generate_series(1, 100000) n
+               RETURNING id)
+           INSERT INTO ledger_private.balances (account_id, hot) SELECT id, false FROM opened"""
+    )
+    assert cost("late") == among_few
+    assert all(among_few)
