@@ -20,6 +20,9 @@ def run(bench: Bench) -> Iterator[Figure]:
             ("history", "pages/s", workloads.history(accounts, 20), 500),
             ("random pairs", "transfers/s", workloads.transfer(accounts), 150),
         ):
+            # Loading one ledger pushed the other's pages out of the shared buffers.
+            for scratch in (large, small):
+                scratch.pgbench(script)
             long, short = alternate(
                 bench.rounds, partial(large.pgbench, script), partial(small.pgbench, script)
             )

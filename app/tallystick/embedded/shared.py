@@ -19,7 +19,12 @@ from tallystick.schema import migrate
 
 DATABASE = "tallystick"
 # Postings touch index pages all over; each checkpoint makes PostgreSQL log every one of them whole again.
-SETTINGS = {"max_connections": 200, "shared_buffers": "1GB", "max_wal_size": "4GB", "checkpoint_timeout": "15min"}
+SETTINGS = {
+    "max_connections": 200,
+    "shared_buffers": "1GB",
+    "max_wal_size": "4GB",
+    "checkpoint_timeout": "15min",
+}
 
 
 def default_data_dir() -> Path:
