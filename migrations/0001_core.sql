@@ -26,10 +26,12 @@ CREATE TABLE ledger_private.accounts (
     created_at timestamptz NOT NULL,
     sign       smallint NOT NULL,  -- what a debit of 1 does to the balance
     hot        boolean NOT NULL,
-    name       text COLLATE "C" NOT NULL UNIQUE,
+    name       text COLLATE "C" NOT NULL,
     currency   text COLLATE "C" NOT NULL,
     kind       text NOT NULL,
-    metadata   jsonb
+    metadata   jsonb,
+    -- A posting or a balance finds all it needs in the index.
+    CONSTRAINT accounts_name_key UNIQUE (name) INCLUDE (id, sign, hot, currency)
 );
 
 -- All that a posting must read under the account's lock: the head of its chain, its limits and its reserved funds.
@@ -75,6 +77,8 @@ CREATE TABLE ledger_private.journal (
 CREATE INDEX journal_by_subject ON ledger_private.journal (subject, id) WHERE subject IS NOT NULL;
 CREATE INDEX journal_by_reference ON ledger_private.journal (reference) WHERE reference IS NOT NULL;
 CREATE INDEX journal_by_metadata ON ledger_private.journal USING gin (metadata jsonb_path_ops) WHERE metadata IS NOT NULL;
+-- Rows arrive in the order of time, so a range index finds a period at almost no cost to a posting.
+CREATE INDEX journal_by_time ON ledger_private.journal USING brin (posted_at, effective_at) WITH (autosummarize = on);
 
 -- posted_at never falls as version rises, so the primary key also orders an account by time. Only entries that count at
 -- another moment store effective_at, and only they pay for an index on it.

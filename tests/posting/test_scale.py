@@ -1,13 +1,6 @@
 """Work that must not grow with the ledger, counted in rows read and never in time."""
 
-ROWS_READ = "SELECT sum(seq_tup_read + coalesce(idx_tup_fetch, 0)) FROM pg_stat_xact_user_tables"
-
-
-def rows_read_by(db, statement, *parameters):
-    with db.transaction():
-        before = db.execute(ROWS_READ).fetchone()[0]
-        db.execute(statement, parameters)
-        return db.execute(ROWS_READ).fetchone()[0] - before
+from tests.support.reads import rows_read_by
 
 
 def test_opening_and_using_an_account_reads_no_more_rows_among_many(db):
