@@ -2,7 +2,8 @@
 
 import io
 
-from tests.support.http import application
+from tests.console.conftest import Visitor
+from tests.support.http import Caller, application
 
 COOKIE = "tallystick_console"
 MARKUP = "=<script>alert(1)</script>"
@@ -170,3 +171,15 @@ def test_finance_adds_a_source_runs_it_and_acknowledges_a_conflict(visit, ledger
     assert "Acknowledge the conflict" in finance.get(f"/payments/{payout.id}").text
     finance.post(f"/payments/{payout.id}/acknowledge", key="seen", reason="The bank confirms that it failed")
     assert ledger.stuck_payments() == []
+
+
+def test_pages_and_routes_share_the_rate_of_their_key(login_url, ledger):
+    secret = ledger.create_api_key("desk", "finance").secret
+    with application(login_url("ledger_gateway"), rate_limit=0.001, rate_burst=2) as app:
+        visitor = Visitor(app)
+        visitor.sign_in(secret)
+        assert Caller(app, secret).get("/v1/me").status_code == 200
+        refused = visitor.get("/accounts")
+        assert (refused.status_code, "rate limit" in refused.text) == (429, True)
+        assert 0 < int(refused.headers["Retry-After"]) <= 1000
+        assert visitor.post("/sign-out").status_code == 303

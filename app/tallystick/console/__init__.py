@@ -1,5 +1,7 @@
 """The web console: pages for finance staff, rendered under the signed-in API key's role."""
 
+from collections.abc import Callable
+
 from flask import Blueprint, Flask, Response, g
 
 from tallystick import Ledger
@@ -27,15 +29,18 @@ HEADERS = {
 PAGES = (sessions, overview, accounts, transactions, reports, commitments, audit, runs, review, upload)
 
 
-def register_console(app: Flask, ledger: Ledger) -> None:
-    """Serve the console under /console. `ledger` logs in as a member of ledger_gateway."""
+def register_console(app: Flask, ledger: Ledger, throttle: Callable[[bytes], None]) -> None:
+    """Serve the console under /console.
+
+    `ledger` logs in as a member of ledger_gateway, and `throttle` counts a request against an API key's rate.
+    """
     console = Blueprint(
         "console", __name__, url_prefix="/console", template_folder="templates", static_folder="static"
     )
 
     @console.before_request
     def admit() -> Response | None:
-        g.gateway = ledger
+        g.gateway, g.throttle = ledger, throttle
         return sessions.admit()
 
     @console.after_request

@@ -11,7 +11,13 @@ from tallystick.rendering import inert
 
 QUERY_CANCELED = "57014"
 STATUSES = {"permission_denied": 403, "not_found": 404, "account_not_found": 404, "invalid_argument": 400}
-TITLES = {403: "Not allowed", 404: "Not found", 413: "Too large", 503: "Not available just now"}
+TITLES = {
+    403: "Not allowed",
+    404: "Not found",
+    413: "Too large",
+    429: "Too many requests",
+    503: "Not available just now",
+}
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +53,13 @@ def install(console: Blueprint) -> None:
 
     @console.errorhandler(LedgerError)
     def refused(error: LedgerError) -> Response:
-        return sessions.to_sign_in() if isinstance(error, Unauthenticated) else _page(*explain(error))
+        if isinstance(error, Unauthenticated):
+            return sessions.to_sign_in()
+        if error.code == "rate_limited":
+            response = _page("Your key is over its rate limit. Try again in a moment.", 429)
+            response.headers["Retry-After"] = str(error.detail["retry_after"])
+            return response
+        return _page(*explain(error))
 
     def turned_down(error: HTTPException) -> Response:
         return _page(error.description or error.name, error.code or 400)

@@ -126,6 +126,9 @@ def _resume(token: str) -> Visitor | None:
         # Whoever holds a key and a database login can store any text. An empty one would mean no key at all.
         if not hmac.compare_digest(hashlib.sha256(key.encode()).digest(), row["secret_hash"]):
             return None
+        # Signing out must work whatever else the key is doing.
+        if request.endpoint != "console.sessions.sign_out":
+            g.throttle(key.encode())
         role = row["role"].removeprefix("ledger_")
         return Visitor(row["name"], role, row["read_branches"], _acting(role, key))
     return None

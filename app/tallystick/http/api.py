@@ -98,15 +98,19 @@ class Api:
         Remembering a key spares only this early look. PostgreSQL checks the key again with every call.
         """
         secret = bearer_secret(environ)
-        digest = hashlib.blake2s(secret).hexdigest()
+        digest = _digest(secret)
         caller = self._callers.get(digest)
         if caller is None:
             (entered,) = self.reads.call(secret, None, self._seconds(False))
             caller = self._callers[digest] = Caller(_cell(entered, 0, 0).decode(), digest)
         environ["tallystick.api_key"] = caller.name
-        if self._limiter:
-            self._limiter.admit(digest)
+        self.throttle(secret)
         return secret, caller
+
+    def throttle(self, secret: bytes) -> None:
+        """Count one request against a key's rate, or raise RateLimited."""
+        if self._limiter:
+            self._limiter.admit(_digest(secret))
 
     def answer(self, route: Route, environ: WSGIEnvironment, path: dict[str, str]) -> tuple[bytes, Headers]:
         secret, caller = self.admit(environ)
@@ -183,6 +187,10 @@ class Api:
 
     def _lane(self, name: str, url: str, size: int) -> Lane:
         return Lane(url, size, self.settings, self.metrics.pool_wait(name), name=name)
+
+
+def _digest(secret: bytes) -> str:
+    return hashlib.blake2s(secret).hexdigest()
 
 
 def _cell(rows: PGresult, row: int, column: int) -> bytes:

@@ -1,7 +1,5 @@
 """The application factory."""
 
-import importlib
-import importlib.util
 import logging
 import re
 from collections.abc import Callable, Iterable
@@ -12,6 +10,7 @@ from flask import Flask, Response, current_app, request
 from werkzeug import exceptions
 
 from tallystick.client import Ledger
+from tallystick.console import register_console
 from tallystick.errors import InvalidArgument, LedgerError, NotFound, TooLarge
 from tallystick.http import problems
 from tallystick.http.api import Api
@@ -36,8 +35,7 @@ def create_app(settings: Settings | str) -> Flask:
         rule = re.sub(r"{(\w+)}", _converter, route.path)
         app.add_url_rule(rule, f"{route.method} {route.path}", _view(api, route), methods=[route.method])
     app.register_blueprint(operations(api))
-    if importlib.util.find_spec("tallystick.console"):
-        importlib.import_module("tallystick.console").register_console(app, api.writes.client())
+    register_console(app, api.writes.client(), api.throttle)
     app.register_error_handler(Exception, _report)
     observed = Observed(_keeping_escapes(app.wsgi_app), api.metrics, api.settings.access_log)
     app.wsgi_app = observed  # type: ignore[method-assign]
