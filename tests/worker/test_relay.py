@@ -1,4 +1,5 @@
 import json
+import time
 
 import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
@@ -84,6 +85,22 @@ def test_filters_pass_over_events_without_holding_the_cursor(books, start_worker
     assert [event["data"]["key"] for event in hook.accepted] == ["opening"]
     deposit(books, "new")
     assert [event["data"]["key"] for event in wait_until(lambda: newcomer.accepted)] == ["new"]
+
+
+def test_starting_at_the_end_leaves_out_history_that_is_not_sealed_yet(
+    books, connect, start_worker, receiver, webhook
+):
+    hook = receiver()
+    deposit(books, "imported")
+    with connect().transaction(force_rollback=True) as slow_sealer:
+        slow_sealer.connection.execute("SELECT ledger.seal()")
+        start_worker(webhook("app", hook.url, 'start = "end"'))
+        wait_until(lambda: books.query("SELECT 1 FROM ledger.workers WHERE 'relay:app' = ANY (duties)"))
+        # Time in which the relay could wrongly settle on the sealed end.
+        time.sleep(0.5)
+    wait_until(lambda: books.query("SELECT 1 FROM ledger.consumers"))
+    deposit(books, "new")
+    assert keys(wait_until(lambda: hook.accepted)) == ["new"]
 
 
 def test_a_cursor_moved_back_during_a_delivery_replays_with_the_same_ids(

@@ -22,12 +22,12 @@ class Relay(Task):
     def __init__(self, name: str, destination: Destination, shared: Shared) -> None:
         super().__init__(f"relay:{name}", shared)
         self._destination = destination
+        self._history_end: int | None = None
 
     def step(self) -> float:
         events = self.ledger.query(_NEXT_EVENTS, [PAGE_ROWS, self.name], repeatable=True)
         if not events:
-            self._create_cursor()
-            return 0
+            return 0 if self._create_cursor() else IDLE_SECONDS
         if events[0]["position"] is None:
             return IDLE_SECONDS
         messages = list(filter(self._destination.wants, map(Message.of, events)))
@@ -37,11 +37,20 @@ class Relay(Task):
     def reset(self) -> None:
         self._destination.close()
 
-    def _create_cursor(self) -> None:
+    def _create_cursor(self) -> bool:
+        """False while the history that it must leave out is still being sealed."""
         after = 0
         if self._destination.start == "end":
-            after = self.ledger.query("SELECT position FROM ledger.log_status")[0]["position"]
+            (log,) = self.ledger.query("SELECT position, unsealed FROM ledger.log_status")
+            # Books that were imported before the first worker ran are history too, and have no positions yet.
+            if self._history_end is None:
+                self._history_end = log["position"] + log["unsealed"]
+            if log["unsealed"] and log["position"] < self._history_end:
+                return False
+            after = min(self._history_end, log["position"])
         self.ledger.call("create_consumer", name=self.name, after=after)
+        self._history_end = None
+        return True
 
     def _deliver(self, messages: list[Message], saved: int, last: int) -> None:
         reached, saved_at = saved, time.monotonic()
