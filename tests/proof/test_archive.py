@@ -157,3 +157,16 @@ def test_on_s3_the_locked_version_counts_whatever_is_put_over_it(ledger, db, ids
     assert compare_with_archive(ledger, archive, [key.public_key()]) == []
     rewrite(db, change_amount(ids["t4"], 4000))
     assert list(rows_named(compare_with_archive(ledger, archive, [key.public_key()]))) == [ids["t4"]]
+
+
+@pytest.mark.parametrize("location", ["s3:/books/main", "s3:books", "s3//books", "S3://books", " s3:/b", ""])
+def test_a_mistyped_bucket_is_no_folder(location):
+    with pytest.raises(ProofError, match="s3://bucket/prefix"):
+        open_archive(location)
+
+
+def test_a_tilde_that_no_shell_expanded_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    open_archive("~/archive").add("segments/first", io.BytesIO())
+    assert (tmp_path / "archive/segments/first").exists()

@@ -58,6 +58,20 @@ def test_the_key_and_archive_of_the_environment_switch_on_their_jobs(config_file
     assert {"archive", "audit", "checkpoint"} <= set(load_config(None).enabled_jobs)
 
 
+def test_the_environment_may_name_several_public_keys(config_file, tmp_path, monkeypatch):
+    keys = [create_key_pair(tmp_path / name).public_key() for name in ("old", "new")]
+    monkeypatch.setenv("TALLYSTICK_PUBLIC_KEY", f"{tmp_path}/old.pub:{tmp_path}/new.pub")
+    assert load_config(config_file('[proof]\narchive = "archive"')).proof.trusted_keys == keys
+
+
+def test_a_mistyped_bucket_is_no_folder(config_file, monkeypatch):
+    with pytest.raises(InvalidArgument, match="s3://BUCKET"):
+        load_config(config_file('[proof]\narchive = "s3:/books/main"'))
+    monkeypatch.setenv("TALLYSTICK_ARCHIVE", "s3:/books/main")
+    with pytest.raises(InvalidArgument, match="s3://BUCKET"):
+        load_config(None)
+
+
 def test_the_examples_in_the_manual_make_one_valid_file(config_file, tmp_path, monkeypatch, secret):
     pages = "".join(
         (ROOT / "docs" / f"{name}.md").read_text() for name in ("worker", "relay", "rail", "alerts")

@@ -2,6 +2,8 @@
 
 import base64
 import hashlib
+import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -27,13 +29,18 @@ class Archive(Protocol):
         """Store a file whole. False if the name is taken."""
 
 
+def names_folder(location: str) -> bool:
+    """A mistyped bucket such as s3:/books is none: a local folder of that name would only seem locked."""
+    return bool(location) and not re.search(r"://|^\s*s3(:|//)", location, re.IGNORECASE)
+
+
 def open_archive(
     location: str | Path, *, retain_days: int = SEVEN_YEARS_DAYS, endpoint_url: str | None = None
 ) -> Archive:
     """A folder, or s3://bucket/prefix. S3 takes its credentials from boto3's usual sources."""
-    scheme, is_url, rest = str(location).partition("://")
-    if not is_url and scheme:
-        return Folder(Path(location))
+    if names_folder(str(location)):
+        return Folder(Path(os.path.expanduser(location)))
+    scheme, _, rest = str(location).partition("://")
     bucket, _, prefix = rest.partition("/")
     if scheme != "s3" or not bucket:
         raise ProofError(f"an archive is a folder or s3://bucket/prefix, not {str(location)!r}")

@@ -9,8 +9,13 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_
 
 from tallystick.errors import LedgerError
 from tallystick.proof import Archive, load_public_key, load_signing_key, open_archive
+from tallystick.proof.stores import names_folder
 from tallystick.worker.destinations.base import require_package
 from tallystick.worker.settings import ExistingFile, Failure, Section, locate
+
+
+def _absolute(path: str) -> str:
+    return os.path.abspath(os.path.expanduser(path))
 
 
 class Proof(Section):
@@ -31,21 +36,21 @@ class Proof(Section):
             return table
         found: dict[str, object] = {}
         if archive := os.environ.get("TALLYSTICK_ARCHIVE"):
-            found["archive"] = archive if "://" in archive else os.path.abspath(archive)
+            found["archive"] = _absolute(archive) if names_folder(archive) else archive
         if not found and "archive" not in table:
             if table:
                 raise ValueError("needs an archive to put checkpoints in")
             return table
         if key := os.environ.get("TALLYSTICK_SIGNING_KEY"):
-            found["signing_key"] = os.path.abspath(key)
-        if key := os.environ.get("TALLYSTICK_PUBLIC_KEY"):
-            found["public_keys"] = [os.path.abspath(key)]
+            found["signing_key"] = _absolute(key)
+        if keys := os.environ.get("TALLYSTICK_PUBLIC_KEY"):
+            found["public_keys"] = [_absolute(key) for key in keys.split(os.pathsep)]
         return {**found, **table}
 
     @field_validator("archive")
     @classmethod
     def _locate_archive(cls, archive: str, info: ValidationInfo) -> str:
-        if "://" not in archive:
+        if names_folder(archive):
             return str(locate(Path(archive), info))
         if not archive.startswith("s3://"):
             raise ValueError("must be a folder or s3://BUCKET/PREFIX")
