@@ -61,6 +61,20 @@ def test_verify_exits_1_on_a_finding_and_trusts_no_key_it_was_not_given(cli, led
     assert f",{ids['t4']}," in found.stdout
 
 
+def test_an_output_replaces_no_key_and_not_the_checkpoint_being_proved(cli, ledger, ids, key, tmp_path):
+    (tmp_path / "checkpoint").write_text(make_checkpoint(ledger, key).dumps())
+    before = {name: (tmp_path / name).read_bytes() for name in ("key", "key.pub", "checkpoint")}
+    for command in (
+        "checkpoint --signing-key key -o key",
+        "export -o key.pub",
+        f"prove {ids['t4']} --against checkpoint --public-key key.pub -o ./checkpoint",
+    ):
+        assert cli(*command.split(), cwd=tmp_path).returncode == 2
+    assert {name: (tmp_path / name).read_bytes() for name in before} == before
+    renewal = "checkpoint --signing-key key --previous checkpoint -o checkpoint"
+    cli(*renewal.split(), cwd=tmp_path, check=True)
+
+
 def test_the_offline_verifier_runs_as_a_folder_of_its_own(ledger, ids, key, tmp_path):
     folder = shutil.copytree(Path(offline.__file__).parent, tmp_path / "offline")
     nodes = [node for path in folder.glob("*.py") for node in ast.walk(ast.parse(path.read_text()))]

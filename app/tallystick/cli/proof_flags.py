@@ -1,8 +1,10 @@
 """The options that the commands for checkpoints, exports and the archive share."""
 
+import os
+import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -13,6 +15,16 @@ from tallystick.proof import load_checkpoint, load_public_key
 from tallystick.proof.files import whole_file
 
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_KEY_FILE = re.compile(rb"\s*(-----BEGIN [A-Z ]*KEY-----|ssh-ed25519 )")
+
+
+def _spare_keys(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
+    if path is not None and os.path.isfile(path):
+        with suppress(OSError), path.open("rb") as file:
+            if _KEY_FILE.match(file.read(256)):
+                raise click.BadParameter("that file holds a key, and a key is never overwritten")
+    return path
+
 
 signing_key_option = click.option(
     "--signing-key",
@@ -47,6 +59,7 @@ output_option = click.option(
     "-o",
     "--output",
     type=click.Path(dir_okay=False, allow_dash=True, path_type=Path),
+    callback=_spare_keys,
     help="Write this file, whole or not at all, instead of standard output.",
 )
 

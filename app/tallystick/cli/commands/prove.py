@@ -32,6 +32,8 @@ def command(
 
     `tallystick verify --proof` checks it with no database.
     """
+    if output is not None and output.exists() and output.samefile(against):
+        raise click.UsageError("--output would overwrite the checkpoint of --against")
     checkpoint = load_checkpoint(against, flags.require_public_keys(public_keys))
     with database.open_ledger() as ledger, flags.opened_output(output) as file:
         file.write(json.dumps(prove(ledger, transaction_id, checkpoint), indent=1).encode() + b"\n")
