@@ -87,3 +87,5 @@ def test_the_offline_verifier_runs_as_a_folder_of_its_own(ledger, ids, key, tmp_
     command = "-m offline export export --against checkpoint --public-key key.pub"
     done = subprocess.run([sys.executable, *command.split()], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, "no findings" in done.stderr) == (0, True)
+    as_script = subprocess.run([sys.executable, folder], capture_output=True, text=True)
+    assert (as_script.returncode, as_script.stderr.endswith("python -m offline\n")) == (1, True)

@@ -5,6 +5,9 @@ import json
 import sys
 from pathlib import Path
 
+if not __package__:
+    sys.exit("run the verifier from the folder above its own, as: python -m offline")
+
 from . import Refused, read_checkpoint, read_public_key, verify_export, verify_proof
 
 
