@@ -5,10 +5,12 @@ import io
 import subprocess
 import sys
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 
 from tallystick import exact_json
+from tallystick.cli.options import Database
 from tallystick.cli.output import csv_text, print_rows
 from tallystick.embedded import free_port
 from tests.support.server import change_url
@@ -29,6 +31,43 @@ def test_a_failure_is_one_line_without_the_password(cli, database_url):
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (1, "", 1)
     assert done.stderr.startswith("Error: unavailable: ")
     assert "hunter2" not in done.stderr
+
+
+@pytest.mark.parametrize("flag", ["--database-url", "--data-dir"])
+def test_an_unset_shell_variable_names_no_database(cli, tmp_path, flag):
+    done = cli("verify", flag, "", cwd=tmp_path)
+    assert (done.returncode, f"{flag} is empty" in done.stderr) == (2, True)
+    assert not (tmp_path / "postgres").exists()
+
+
+def test_a_command_says_when_it_has_created_the_ledger(cli, tmp_path):
+    first, second = (cli("verify", "--data-dir", tmp_path / "boks", check=True) for _ in range(2))
+    assert (first.stderr, second.stderr) == (f"Created a new, empty ledger in {tmp_path}/boks\n", "")
+
+
+def test_a_suggested_command_works_on_the_same_database(monkeypatch):
+    monkeypatch.setenv("TALLYSTICK_DATABASE_URL", "dbname=usual")
+    assert Database(None, Path("/my books")).command_line("psql") == "tallystick psql --data-dir '/my books'"
+    assert Database("password=hunter2").command_line("psql") == "tallystick psql --database-url URL"
+    assert Database("dbname=usual").command_line("psql") == "tallystick psql"
+
+
+@pytest.mark.parametrize("command", ["balances", "schedules list", "report rollup", "verify"])
+def test_a_database_without_the_ledger_is_told_to_migrate(cli, empty_database_url, command):
+    complaint = cli(*command.split(), "--database-url", empty_database_url).stderr
+    assert complaint.startswith("Error: not_installed: ")
+    assert "tallystick migrate" in complaint
+
+
+def test_a_misspelt_job_has_no_empty_history(cli):
+    assert cli("schedules", "history", "audti").returncode == 2
+
+
+def test_a_key_for_a_branch_without_accounts_comes_with_a_warning(cli, ledger):
+    ledger.create_account("wallets:alice", "USD")
+    done = cli("keys", "create", "till", "--role", "writer", "--debit", "wallets:*", "--read", "wallets")
+    assert (done.returncode, len(done.stdout.split())) == (0, 1)
+    assert (done.stderr.count("Warning"), '"wallets:*"' in done.stderr) == (1, True)
 
 
 def test_help_lists_the_commands(cli):

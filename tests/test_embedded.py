@@ -103,7 +103,8 @@ def test_commits_survive_a_crash(data_dir, cluster):
 
 def test_commands_that_start_at_once_share_one_server_and_the_last_stops_it(tmp_path):
     results = run_together(3, lambda index: psql(tmp_path / "new", f"SELECT {index}"))
-    assert [(done.stdout, done.stderr) for done in results] == [(f"{index}\n", "") for index in range(3)]
+    assert [done.stdout for done in results] == [f"{index}\n" for index in range(3)]
+    assert {done.stderr for done in results} - {""} == {f"Created a new, empty ledger in {tmp_path}/new\n"}
     assert not Cluster(tmp_path / "new/postgres").running
 
 

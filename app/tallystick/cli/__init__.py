@@ -13,8 +13,11 @@ import psycopg
 from tallystick.cli import commands
 from tallystick.cli.options import group_database_options
 from tallystick.cli.output import inert
-from tallystick.errors import LedgerError, from_database
+from tallystick.errors import LedgerError, NotInstalled, from_database
 from tallystick.version import version
+
+# An undefined table, function or role.
+_UNDEFINED = ("42P01", "42883", "42704")
 
 
 class _Commands(click.Group):
@@ -38,9 +41,16 @@ class _Commands(click.Group):
             # click ends quietly when a reader such as `head` has had enough.
             raise
         except psycopg.Error as error:
-            raise click.ClickException(inert(str(from_database(error)))) from error
+            raise click.ClickException(_explained(from_database(error))) from error
         except (LedgerError, OSError) as error:
-            raise click.ClickException(inert(str(error))) from error
+            raise click.ClickException(_explained(error)) from error
+
+
+def _explained(error: Exception) -> str:
+    # A command's SQL is fixed, so a part of the ledger that it cannot find is no slip of the user's.
+    if type(error) is LedgerError and error.sqlstate in _UNDEFINED and "ledger" in error.message:
+        error = NotInstalled(f"{error.message}; run `tallystick migrate`")
+    return inert(str(error))
 
 
 def _modules() -> dict[str, str]:

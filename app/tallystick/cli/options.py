@@ -6,6 +6,7 @@ keyword argument `ledger`, `url` or `database`.
 
 import functools
 import os
+import shlex
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
+from tallystick.rendering import inert
 
 if TYPE_CHECKING:
     from tallystick import Ledger
@@ -37,10 +40,25 @@ class Database:
         if self.url is not None:
             yield self.url
             return
-        from tallystick.embedded import embedded_database
+        from tallystick.embedded.shared import data_folder, embedded_database, holds_ledger
 
+        is_new = not holds_ledger(self.data_dir)
         with embedded_database(self.data_dir, migrated=migrated) as url:
+            if is_new:
+                # After a mistyped folder or a forgotten URL, an empty ledger would pass for the books.
+                click.echo(inert(f"Created a new, empty ledger in {data_folder(self.data_dir)}"), err=True)
             yield url
+
+    def command_line(self, arguments: str) -> str:
+        """A command to suggest, which works on this database. A URL is left out: it may hold a password."""
+        from tallystick.embedded.shared import data_folder
+
+        words = ["tallystick", *arguments.split()]
+        if self.url is None and self.data_dir is not None:
+            words += ["--data-dir", str(data_folder(self.data_dir))]
+        elif self.url not in (None, os.environ.get(URL_VARIABLE)):
+            words += ["--database-url", "URL"]
+        return inert(shlex.join(words))
 
     @contextmanager
     def open_ledger(self) -> Iterator["Ledger"]:
@@ -53,7 +71,7 @@ class Database:
 def _add_options(function: Command) -> Command:
     function = click.option(
         "--data-dir",
-        type=click.Path(file_okay=False, path_type=Path),
+        type=click.Path(file_okay=False),
         help=f"The embedded server's folder. [env: {DATA_DIR_VARIABLE}; default: ~/.local/share/tallystick]",
     )(function)
     return click.option(
@@ -63,11 +81,12 @@ def _add_options(function: Command) -> Command:
     )(function)
 
 
-def _from_flags(url: str | None, data_dir: Path | None) -> Database | None:
-    if url is not None and not url.strip():
-        # Most likely an unset shell variable. Falling back would write to other books than were meant.
-        raise click.UsageError("--database-url is empty")
-    return Database(url, data_dir) if url or data_dir else None
+def _from_flags(url: str | None, data_dir: str | None) -> Database | None:
+    for flag, value in (("--database-url", url), ("--data-dir", data_dir)):
+        if value is not None and not value.strip():
+            # Most likely an unset shell variable. Falling back would write to other books than were meant.
+            raise click.UsageError(f"{flag} is empty")
+    return Database(url, Path(data_dir) if data_dir else None) if url or data_dir else None
 
 
 def _from_environment() -> Database:
@@ -79,7 +98,7 @@ def group_database_options(function: Command) -> Command:
     """Accept the options before the command's name too."""
 
     @functools.wraps(function)
-    def remember(database_url: str | None, data_dir: Path | None) -> Any:
+    def remember(database_url: str | None, data_dir: str | None) -> Any:
         click.get_current_context().meta[_GROUP_CHOICE] = _from_flags(database_url, data_dir)
         return function()
 
@@ -90,7 +109,7 @@ def _passing(
     name: str, opener: Callable[[Database], AbstractContextManager[Any]], function: Command
 ) -> Command:
     @functools.wraps(function)
-    def command(*args: Any, database_url: str | None, data_dir: Path | None, **kwargs: Any) -> Any:
+    def command(*args: Any, database_url: str | None, data_dir: str | None, **kwargs: Any) -> Any:
         database = (
             _from_flags(database_url, data_dir)
             or click.get_current_context().meta.get(_GROUP_CHOICE)

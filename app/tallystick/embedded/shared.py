@@ -18,6 +18,7 @@ from tallystick.errors import ServerError
 from tallystick.schema import migrate
 
 DATABASE = "tallystick"
+_CLUSTER_FOLDER = "postgres"
 # Postings touch index pages all over; each checkpoint makes PostgreSQL log every one of them whole again.
 SETTINGS = {
     "max_connections": 200,
@@ -32,6 +33,14 @@ def default_data_dir() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "tallystick"
 
 
+def data_folder(data_dir: Path | str | None) -> Path:
+    return Path(data_dir or default_data_dir()).expanduser().resolve()
+
+
+def holds_ledger(data_dir: Path | str | None) -> bool:
+    return os.path.isdir(data_folder(data_dir) / _CLUSTER_FOLDER)
+
+
 @contextmanager
 def embedded_database(data_dir: Path | str | None = None, *, migrated: bool = True) -> Iterator[str]:
     """The URL of the embedded ledger, good until the block ends."""
@@ -44,8 +53,8 @@ def embedded_server(
     data_dir: Path | str | None = None, *, port: int | None = None, migrated: bool = True
 ) -> Iterator[Cluster]:
     """The running server of a data folder, with the ledger installed unless `migrated` is false."""
-    folder = Path(data_dir or default_data_dir()).expanduser().resolve()
-    cluster = Cluster(folder / "postgres", port=port, settings=SETTINGS)
+    folder = data_folder(data_dir)
+    cluster = Cluster(folder / _CLUSTER_FOLDER, port=port, settings=SETTINGS)
     with ExitStack() as stack:
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -48,6 +48,9 @@ def create(
 ) -> None:
     """Make a key and print its secret, which cannot be shown again."""
     click.echo(ledger.create_api_key(name, role, expires, debit or None, read or None).secret)
+    for branch in dict.fromkeys((*debit, *read)):
+        if not ledger.accounts(branch, max_rows=1):
+            click.echo(inert(f'Warning: no account is named "{branch}" or lies below it yet.'), err=True)
 
 
 @command.command("list")

@@ -71,5 +71,7 @@ def run(ledger: Ledger, job: str) -> None:
 @with_ledger
 def history(ledger: Ledger, job: str | None, limit: int, format: str) -> None:
     """Show the newest runs, of JOB or of all jobs."""
+    if job is not None and not ledger.query(_SCHEDULES, [job]):
+        raise click.BadParameter("it names no job; `tallystick schedules list` shows them", param_hint="JOB")
     statement = "SELECT * FROM ledger.job_runs WHERE job = coalesce(%s, job) ORDER BY id DESC LIMIT %s"
     print_rows(ledger.query(statement, [job, limit]), format)

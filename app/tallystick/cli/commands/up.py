@@ -1,7 +1,6 @@
 """`tallystick up`."""
 
 import os
-import shlex
 import socket
 import sys
 import time
@@ -64,7 +63,7 @@ def command(database: Database, host: str, port: int, postgres_port: int | None)
         # A line per request would scroll the directions away.
         environment = {"TALLYSTICK_ACCESS_LOG": "false", **os.environ, URL_VARIABLE: url}
         supervisor = stack.enter_context(Supervisor(services, environment))
-        _announce(directions, _await_http(host, port, supervisor), _first_key(url))
+        _announce(database, directions, _await_http(host, port, supervisor), _first_key(url))
         supervisor.watch(lambda: _revive(cluster))
     click.echo("Stopped.")
 
@@ -94,7 +93,7 @@ def _first_key(url: str) -> str | None:
         return None if ledger.api_keys() else ledger.create_api_key(FIRST_KEY, "admin").secret
 
 
-def _announce(directions: dict[str, str], address: str, secret: str | None) -> None:
+def _announce(database: Database, directions: dict[str, str], address: str, secret: str | None) -> None:
     click.echo("Tallystick is up.\n")
     curl = f'curl -H "Authorization: Bearer $KEY" {address}/v1/accounts'
     links = {"Console": f"{address}/console/", "API docs": f"{address}/docs", "HTTP": curl}
@@ -103,17 +102,15 @@ def _announce(directions: dict[str, str], address: str, secret: str | None) -> N
     if secret:
         click.echo(f"\nThis admin key is shown only once:\n\n  export KEY={secret}")
     else:
-        click.echo("\nFor another API key: tallystick keys create NAME --role admin")
+        click.echo(f"\nFor another API key: {database.command_line('keys create NAME --role admin')}")
     click.echo("\nPress Ctrl-C to stop.")
 
 
 def _embedded_directions(cluster: Cluster, database: Database) -> dict[str, str]:
-    folder = str(cluster.data_dir.parent)
-    directions = {"Data": folder, "Database": cluster.url(DATABASE, tcp=False)}
+    directions = {"Data": str(cluster.data_dir.parent), "Database": cluster.url(DATABASE, tcp=False)}
     if cluster.port is not None:
         directions["Over TCP"] = cluster.url(DATABASE, tcp=True)
-    flags = ["--data-dir", folder] if database.data_dir else []
-    return {**directions, "Shell": shlex.join(["tallystick", "psql", *flags])}
+    return {**directions, "Shell": database.command_line("psql")}
 
 
 def _outside_directions(url: str) -> dict[str, str]:
