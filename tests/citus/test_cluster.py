@@ -10,11 +10,12 @@ from contextlib import contextmanager
 
 import psycopg
 import pytest
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from psycopg.conninfo import conninfo_to_dict
 
 from tallystick import Ledger
 from tallystick.offline import Report, verify_export
-from tallystick.proof import write_export
+from tallystick.proof import make_checkpoint, verify_against, write_export
 from tallystick.proof.code import check_function_bodies
 from tallystick.schema import migrate
 from tests.support import TALLYSTICK, cli_environment, in_background, wait_until
@@ -163,6 +164,34 @@ def test_verify_finds_an_unguarded_shard_and_distribute_mends_it(database_url, o
     [finding] = ledger.verify()
     assert shard.removeprefix("ledger_private.") in finding.detail
     assert tallystick(database_url, "distribute").returncode == 0
+    assert ledger.verify() == []
+
+
+def test_an_entry_altered_on_a_worker_is_named(on_worker, wallets_by_worker, db, ledger):
+    wallet = wallets_by_worker[0][0]
+    paid = ledger.transfer("to be altered", "bank", wallet, 5).id
+    checkpoint = make_checkpoint(ledger, Ed25519PrivateKey.generate())
+    account_id = one(db, "SELECT id FROM ledger_private.accounts WHERE name = %s", wallet)
+    number = one(db, "SELECT get_shard_id_for_distribution_column('ledger_private.entries', %s)", account_id)
+    shard = f"ledger_private.entries_{number}"
+
+    def alter(change):
+        with on_worker(0) as worker, worker.transaction():
+            worker.execute("SET citus.enable_manual_changes_to_shards = on")
+            worker.execute(f"ALTER TABLE ONLY {shard} DISABLE TRIGGER guard_{number}")
+            worker.execute(
+                f"UPDATE {shard} SET amount = amount + %s WHERE transaction_id = %s AND account_id = %s",
+                [change, paid, account_id],
+            )
+            worker.execute(f"ALTER TABLE ONLY {shard} ENABLE ALWAYS TRIGGER guard_{number}")
+
+    alter(-1)
+    try:
+        assert (wallet, paid) in {(finding.account, finding.transaction_id) for finding in ledger.verify()}
+        findings = verify_against(ledger, [checkpoint]).findings
+        assert paid in [found.transaction_id for found in findings if found.check_name == "checkpoint_row"]
+    finally:
+        alter(1)
     assert ledger.verify() == []
 
 
