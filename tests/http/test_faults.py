@@ -97,6 +97,13 @@ def test_a_server_that_starts_before_the_migration_becomes_ready_after_it(empty_
         assert app.test_client().get("/readyz").status_code == 200
 
 
+def test_a_server_whose_login_cannot_check_keys_is_not_ready(login_url):
+    with application(login_url("ledger_reader")) as app:
+        answer = app.test_client().get("/readyz")
+        assert is_retry_later(answer)
+        assert "ledger_gateway" in answer.json["detail"]
+
+
 def test_rate_limits_are_per_key_shared_through_redis_and_kept_without_it(gateway_url, new_key, redis):
     limits = {"rate_limit": 0.001, "rate_burst": 2, "redis_url": redis.url}
     busy, quiet = new_key().secret, new_key().secret

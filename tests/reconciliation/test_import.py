@@ -98,6 +98,22 @@ def test_only_the_sources_own_account_and_currency_are_taken(ledger, add_source,
     assert amounts("bank") == [200]
 
 
+def test_a_source_keeps_to_the_first_account_that_a_file_names(ledger, add_source, amounts, login_url):
+    add_source("bank")
+    header = "Date,Amount,Account\n"
+    with Ledger(login_url("ledger_worker")) as worker:
+        import_file(worker, "bank", csv("2026-03-02,1.00,DE 11\n", header=header))
+    assert ledger.get_source("bank").external_account == "DE 11"
+    with pytest.raises(UnreadableFile, match="is for 'NL22'"):
+        import_file(ledger, "bank", csv("2026-03-03,2.00,NL22\n", header=header))
+    line = {"date": "2026-03-04", "amount": "3.00"}
+    with pytest.raises(InvalidArgument, match="external_account"):
+        ledger.import_statement("bank", [line], external_account="NL22")
+    ledger.import_statement("bank", [line], external_account="de11")
+    assert amounts("bank") == [100, 300]
+    assert ledger.verify() == []
+
+
 def test_a_time_without_a_zone_is_the_sources(ledger, add_source):
     add_source("bank", time_zone="Europe/Berlin")
     moment = dt.datetime(2026, 7, 1, 22, 30, tzinfo=dt.UTC)

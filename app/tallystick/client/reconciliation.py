@@ -43,6 +43,7 @@ class StatementFacts(TypedDict, total=False):
     closing_balance: Decimal | None
     closing_date: date | None
     warnings: tuple[str, ...]
+    external_account: str | None
 
 
 class Reconciliation(Session):

@@ -4,7 +4,7 @@ import functools
 import json
 from typing import Any
 
-from flask import Blueprint, Response, current_app, redirect, render_template, request, url_for
+from flask import Blueprint, Response, redirect, render_template, request, url_for
 from werkzeug.wrappers import Response as BaseResponse
 
 from tallystick.errors import Unavailable
@@ -12,6 +12,7 @@ from tallystick.http import metrics
 from tallystick.http.api import Api
 from tallystick.http.openapi import describe, error_table
 
+_MAY_SERVE = "SELECT has_function_privilege('ledger.authenticate'::regproc, 'EXECUTE') AS allowed"
 _PAGE_POLICY = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"
 
 
@@ -28,8 +29,7 @@ def operations(api: Api) -> Blueprint:
 
     @blueprint.get("/")
     def home() -> BaseResponse:
-        has_console = any(rule.rule.startswith("/console") for rule in current_app.url_map.iter_rules())
-        return redirect(f"{request.script_root}/console/" if has_console else url_for(".docs"))
+        return redirect(url_for("console.overview.index"))
 
     @blueprint.get("/healthz")
     def health() -> dict[str, str]:
@@ -41,7 +41,8 @@ def operations(api: Api) -> Blueprint:
         if api.stopping():
             raise Unavailable("the server is stopping")
         description()
-        api.reads.client().query("SELECT")
+        if not api.reads.client().query(_MAY_SERVE)[0]["allowed"]:
+            raise Unavailable("the server's database login is not a member of ledger_gateway")
         return {"status": "ok"}
 
     @blueprint.get("/metrics")

@@ -50,6 +50,8 @@ def import_file(
     facts = facts_of(source, statement)
     facts["name"] = name and _storable(name)[:255]
     facts["digest"] = digest_of(data)
+    if source.external_account is None:
+        facts["external_account"] = _storable(min(_accounts(statement), default=""))
 
     def work(session: Ledger) -> ImportResult:
         if (answers := _answers(source, options)) != source.table_options:
@@ -123,19 +125,24 @@ def _answers(source: Source, options: TableOptions | None) -> dict[str, object]:
     return source.table_options | (options.to_json() if options else {})
 
 
+def _accounts(statement: Statement) -> set[str]:
+    return {part.account for part in _parts(statement)} - {""}
+
+
 def _own_account(source: Source, statement: Statement) -> Statement:
-    named = {part.account for part in _parts(statement)} - {""}
+    named = _accounts(statement)
+    remedy = f"tallystick sources set {source.name} --external-account ACCOUNT"
     if source.external_account is None:
         if len({_squeezed(account) for account in named}) > 1:
             raise UnreadableFile(
-                f"The file holds the accounts {_listed(named)}. Say which is this source's with: "
-                f"tallystick sources set {source.name} --external-account ACCOUNT"
+                f"The file holds the accounts {_listed(named)}. Say which is this source's with: {remedy}"
             )
         return statement
     own = {account for account in named if _squeezed(account) == _squeezed(source.external_account)}
     if named and not own:
         raise UnreadableFile(
-            f"The file is for {_listed(named)}, but {source.name} is {quoted(source.external_account)}."
+            f"The file is for {_listed(named)}, but {source.name} is {quoted(source.external_account)}. "
+            f"If its account has changed, say so with: {remedy}"
         )
     return _only(statement, "account", own | {""}, "of")
 

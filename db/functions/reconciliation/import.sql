@@ -103,10 +103,24 @@ BEGIN
     RETURN added;
 END $$;
 
+-- Lines are never deleted, so a source keeps to the first account that a statement names. Case and spaces do not count.
+CREATE OR REPLACE FUNCTION ledger_private.keep_to_account(source ledger_private.sources, account text) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    IF source.external_account IS NULL THEN
+        PERFORM ledger.update_source(source.name, 'Named by a statement', external_account => account);
+    ELSE
+        PERFORM ledger_private.require(
+            upper(regexp_replace(account, '\s', '', 'g')) = upper(regexp_replace(source.external_account, '\s', '', 'g')),
+            'external_account', 'is not the source''s, which is ' || ledger_private.quoted(source.external_account));
+    END IF;
+END $$;
+
 CREATE OR REPLACE FUNCTION ledger.import_statement(
     source text, lines jsonb, name text = NULL, format text = NULL, digest text = NULL,
     covers_from timestamptz = NULL, covers_until timestamptz = NULL,
-    opening_balance numeric = NULL, closing_balance numeric = NULL, closing_date date = NULL, warnings text[] = NULL
+    opening_balance numeric = NULL, closing_balance numeric = NULL, closing_date date = NULL, warnings text[] = NULL,
+    external_account text = NULL
 ) RETURNS ledger.import_result LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off
 SET work_mem = '64MB' AS $$
 #variable_conflict use_variable
@@ -124,6 +138,9 @@ BEGIN
                                                   ledger_private.time_problem(covers_until, 'covers_until')));
     PERFORM ledger_private.require((covers_until < covers_from) IS NOT TRUE, 'covers_until', 'must not be before covers_from');
     PERFORM ledger_private.require_day(closing_date, 'closing_date');
+    IF external_account <> '' THEN
+        PERFORM ledger_private.keep_to_account(target, external_account);
+    END IF;
     SELECT c.* INTO money FROM ledger_private.accounts a JOIN ledger_private.currencies c ON c.code = a.currency
     WHERE a.id = target.account_id;
     parsed := ARRAY(SELECT p FROM ledger_private.parse_lines(lines, target.time_zone, money.code, money.scale) p);
