@@ -129,3 +129,12 @@ def test_year_end_reports_of_real_books_equal_sums_from_the_file(shared, cli, le
         period = ledger.close_period(datetime(year + 1, 1, 1, tzinfo=UTC))
         assert ledger.period_balances(period.id) == ledger.trial_balance(end)
     assert ledger.rows("verify") == []
+
+
+def test_rebuilt_snapshots_give_the_same_past(ledger):
+    ledger.create_account("bank", "USD", "asset")
+    ledger.create_account("alice", "USD")
+    ledger.transfer("old", "bank", "alice", 7, effective_at=datetime(2020, 1, 1, tzinfo=UTC))
+    ledger.value("run_due_work")
+    assert ledger.rebuild_snapshots("alice", "checking").posted == 7
+    assert [ledger.balance_at("alice", datetime(year, 6, 1, tzinfo=UTC)) for year in (2019, 2020)] == [0, 7]

@@ -39,8 +39,8 @@ def test_pages_of_a_period_hold_what_a_plain_filter_finds(ledger, db, journal):
                 [since, before],
             ).fetchall()
             found, filters = [], {f"{axis}_from": since, f"{axis}_before": before, "max_rows": 25}
-            while page := ledger.rows("find_transactions", before_id=found[-1] if found else None, **filters):
-                found += [row["id"] for row in page]
+            while page := ledger.find_transactions(before_id=found[-1] if found else None, **filters):
+                found += [row.id for row in page]
             assert found == [id for (id,) in expected]
 
 
@@ -59,5 +59,5 @@ def test_a_key_limited_to_a_branch_gets_full_pages_of_a_period(books, wallet):
             books.transfer(f"theirs {number} {other}", "bank", "theirs", 1)
     limited = books.acting_as(books.create_api_key("limited", "reader", read_branches=["mine"]).secret)
     for size in (3, 9):
-        page = limited.rows("find_transactions", posted_from=START, max_rows=size)
-        assert [row["id"] for row in page] == mine[:size]
+        page = limited.find_transactions(posted_from=START, max_rows=size)
+        assert [row.id for row in page] == mine[:size]

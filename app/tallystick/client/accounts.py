@@ -109,5 +109,8 @@ class Accounts(Session):
     def rebuild_balance(self, name: str, reason: str) -> Account:
         return self._account("rebuild_balance", name=name, reason=reason)
 
+    def rebuild_snapshots(self, name: str, reason: str) -> Account:
+        return self._account("rebuild_snapshots", name=name, reason=reason)
+
     def _account(self, function: str, /, **arguments: object) -> Account:
         return from_row(Account, self.call(function, **arguments))

@@ -12,6 +12,17 @@ from tallystick.errors import InvalidArgument
 Entries = Iterable[Mapping[str, Any]]
 
 
+class TransactionFilters(TypedDict, total=False):
+    key: str | None
+    reference: str | None
+    account: str | None
+    metadata: Metadata | None
+    posted_from: datetime | None
+    posted_before: datetime | None
+    effective_from: datetime | None
+    effective_before: datetime | None
+
+
 class Notes(TypedDict, total=False):
     """The optional arguments of every posting."""
 
@@ -126,6 +137,13 @@ class Posting(Session):
 
     def get_transaction(self, transaction_id: int) -> Transaction:
         return from_row(Transaction, self.call("get_transaction", transaction_id=transaction_id))
+
+    def find_transactions(
+        self, before_id: int | None = None, max_rows: int = 100, **filters: Unpack[TransactionFilters]
+    ) -> list[Transaction]:
+        """What matches every filter, newest first. Pass the last id as `before_id` for the next page."""
+        rows = self.rows("find_transactions", before_id=before_id, max_rows=max_rows, **filters)
+        return [from_row(Transaction, row) for row in rows]
 
     def entries(self, transaction_id: int) -> list[Entry]:
         """A transaction's entries, in the order they were given."""
