@@ -3,8 +3,8 @@
 from datetime import UTC, datetime
 from decimal import Decimal
 
-from tests.model.books import SOON
-from tests.model.reference import PENDING
+from tests.model.reference.books import SOON
+from tests.model.reference.money import PENDING
 
 PAST = [datetime(year, 3, 1, tzinfo=UTC) for year in (1999, 2020, 2021, 2022)]
 FUTURE = datetime(2200, 1, 1, tzinfo=UTC)

@@ -7,8 +7,8 @@ import psycopg
 from psycopg import sql
 from psycopg.rows import dict_row
 
-from tests.model.books import SOON, Refused
-from tests.model.reference import Reference, shown
+from tests.model.reference.books import SOON, Refused
+from tests.model.reference.money import Reference, shown
 from tests.support import in_background, wait_until
 
 

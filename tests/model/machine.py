@@ -8,10 +8,10 @@ from hypothesis import HealthCheck, Phase, Verbosity, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
 
-from tests.model.books import SOON
 from tests.model.calls import CHART, FIELDS, WALLETS, Calls
 from tests.model.driver import Driver, Mismatch, agree
 from tests.model.readings import compare_hashes, compare_reports
+from tests.model.reference.books import SOON
 
 KEYED = ["transfer", "post", "reversal", "hold", "escrow", "payment", "exchange", "convenience"]
 THEMES = [*KEYED, "hold", "escrow", "payment", "payment", "batch", "account", "account"]

@@ -6,7 +6,7 @@ from collections import Counter
 from tests.model import hashes
 from tests.model.calls import FUTURE, PAST
 from tests.model.driver import agree
-from tests.model.reference import split_amount
+from tests.model.reference.money import split_amount
 
 
 def compare_reports(driver, dice):

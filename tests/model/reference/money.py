@@ -3,7 +3,7 @@
 from fractions import Fraction
 from types import SimpleNamespace as Thing
 
-from tests.model.books import NOW, SOON, Books, Refused, is_amount, need
+from tests.model.reference.books import NOW, SOON, Books, Refused, is_amount, need
 
 PENDING = ("instructed", "held", "unknown")
 SHOWN = {
