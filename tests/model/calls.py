@@ -1,6 +1,6 @@
 """Makes up calls: mostly sensible, often exactly at a limit, and sometimes wrong."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 from tests.model.reference.books import SOON
@@ -120,8 +120,9 @@ class Calls:
         return self.pick(
             *[("freeze_account", named), ("set_limits", named | limits)] * 2,
             *[("set_hot", named | {"hot": self.chance(50)})] * 2,
-            ("close_account", named | {"name": self.pick("spare", "spare", named["name"])}),
-            (self.pick("rebuild_balance", "rebuild_snapshots"), named),
+            *[("close_account", named | {"name": self.pick("spare", "spare", named["name"])})] * 2,
+            ("rebuild_balance", named),
+            ("rebuild_snapshots", named),
             (
                 "create_account",
                 opening | self.pick({}, {"kind": "equity"}, {"name": "a::b"}, {"currency": "NO"}),
@@ -174,9 +175,10 @@ class Calls:
         choices = recent + undone * 2
         original = self.pick(*choices) if self.pinned is None else choices[self.pinned % len(choices)]
         arguments = {"transaction_id": original.id if self.chance(95) else 10**9} | self.notes()
-        # The docs leave open how a part of an exchange is rounded.
-        if original.kind == "exchange" or self.chance(25):
+        if self.chance(25):
             return "reverse", arguments
+        if original.kind == "exchange":
+            return "reverse", arguments | {"amount": self.part(original.legs[0][1] // 2)}
         debit = self.pick(*(leg for leg in original.legs if leg[1] > 0))
         credit = self.pick(*(leg for leg in original.legs if leg[1] < 0))
         amount = self.part(min(debit[1], -credit[1])) or 1
@@ -250,7 +252,12 @@ class Calls:
     def rate(self):
         base, quote, rate = self.pick(("USD", "JPY", "150"), ("USD", "JPY", "50"), ("JPY", "USD", "0.0067"))
         spread = Decimal(self.pick("0", "0", "0.01"))
-        return "set_rate", {"base": base, "quote": quote, "rate": Decimal(rate), "spread": spread}
+        terms = {"base": base, "quote": quote, "rate": Decimal(rate), "spread": spread}
+        if self.chance(40):
+            # Each has its own life, so that none is the repeat of an earlier one.
+            life = timedelta(days=self.pick(1, 500), seconds=len(self.books.rates))
+            terms |= {"effective_at": self.pick(*PAST[1:]), "valid_for": life}
+        return "set_rate", terms
 
     def exchange(self):
         debit, credit = self.dice.sample([self.names(1)[0], "wallets:yen"], 2)
@@ -263,6 +270,6 @@ class Calls:
             debit, *others = self.names(4)
             credits = [{"account": name, "weight": self.pick(0, 1, 1, 2, 7)} for name in others]
             return "split", {"debit": debit, "credits": credits, "amount": self.amount(debit)} | self.notes()
-        if self.chance(35):
+        if self.chance(50):
             return "transfer_all", self.pair() | {"amount": None} | self.notes()
         return "transfer_up_to", self.pair() | {"amount": self.pick(5, 90, 700)} | self.notes()

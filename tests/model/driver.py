@@ -2,13 +2,16 @@
 
 import json
 from collections import Counter
+from contextlib import contextmanager
+from datetime import timedelta
 
 import psycopg
 from psycopg import sql
 from psycopg.rows import dict_row
 
-from tests.model.reference.books import SOON, Refused
-from tests.model.reference.money import Reference, shown
+from tests.model.reference.books import SOON, Caller, Refused
+from tests.model.reference.money import shown
+from tests.model.reference.whole import Reference
 from tests.support import in_background, wait_until
 
 
@@ -25,10 +28,30 @@ def agree_on_fields(what, row, expected, context=""):
     agree(what, {field: row[field] for field in expected}, expected, context)
 
 
+def agree_on_rows(what, rows, expected, context=""):
+    if len(rows) != len(expected):
+        fields = set.intersection(*map(set, [*rows, *expected]))
+        real, wanted = ([{f: row[f] for f in sorted(fields)} for row in side] for side in (rows, expected))
+        extra, lacking = (
+            [row for row in real if row not in wanted],
+            [row for row in wanted if row not in real],
+        )
+        agree(what, (len(rows), extra), (len(expected), lacking), context)
+    for row, fields in zip(rows, expected, strict=True):
+        agree_on_fields(what, row, fields, context)
+
+
 def literal(value):
+    """A tuple is an array, and a list or a dict is JSON."""
     if value == SOON:
         return sql.SQL("statement_timestamp() + interval '1 microsecond'")
-    if isinstance(value, dict | list):
+    if isinstance(value, tuple):
+        value = "{" + ",".join(json.dumps(element, ensure_ascii=False) for element in value) + "}"
+    elif isinstance(value, bytes):
+        value = f"\\x{value.hex()}"
+    elif isinstance(value, timedelta):
+        value = f"{value.total_seconds()} seconds"
+    elif isinstance(value, dict | list):
         value = json.dumps(value, default=lambda v: v.isoformat() if hasattr(v, "isoformat") else str(v))
     return sql.Literal(None if value is None else str(value))
 
@@ -45,7 +68,6 @@ class Driver:
         self.db, self.rival = connect(url), None
         self.books = Reference()
         self.log = []
-        self.position = 0
         self.event_ids = []
         # Hot accounts on which postings overlapped, and so have no given order.
         self.unordered = set()
@@ -54,27 +76,68 @@ class Driver:
         for connection in filter(None, (self.db, self.rival)):
             connection.close()
 
+    def move_to(self, url):
+        """Goes on with the same reference against another database."""
+        self.close()
+        self.url, self.db, self.rival = url, connect(url), None
+
+    def view(self, name, order="id"):
+        return self.db.execute(f"SELECT * FROM ledger.{name} ORDER BY {order}").fetchall()
+
+    def clock(self):
+        return self.db.execute("SELECT clock_timestamp() AS now").fetchone()["now"]
+
     def ask(self, function, arguments=None, db=None):
         """The rows that ledger.<function> returns, or the name of its refusal."""
         named = [
             sql.SQL("{} => {}").format(sql.Identifier(n), literal(v)) for n, v in (arguments or {}).items()
         ]
-        query = sql.SQL("SELECT * FROM ledger.{}({})").format(
-            sql.Identifier(function), sql.SQL(", ").join(named)
-        )
-        self.reached[function] += 1
+        source = "unnest(ledger.{}({}))" if function == "receipt_entries" else "ledger.{}({})"
+        query = sql.SQL(f"SELECT * FROM {source}").format(sql.Identifier(function), sql.SQL(", ").join(named))
+        self.reached["calls"] += 1
         try:
-            return (db or self.db).execute(query).fetchall()
+            rows = (db or self.db).execute(query).fetchall()
+        except psycopg.errors.InsufficientPrivilege:
+            return "permission_denied"
         except psycopg.Error as error:
             if not (error.sqlstate or "").startswith("TS"):
                 raise Mismatch(f"answer: {function} {arguments} has no named error: {error}") from error
             return json.loads(error.diag.message_detail)["error"]
+        self.reached[function] += 1
+        return rows
+
+    @contextmanager
+    def acting(self, caller):
+        """`call`, `read` and `attempt` are the caller's meanwhile. Comparisons are still made as an admin."""
+        before, self.books.caller = self.books.caller, caller
+        self.log.append(("acting", {"as": caller}))
+        try:
+            yield
+        finally:
+            self.books.caller = before
+
+    def attempt(self, function, arguments):
+        """Asks as the present caller. An API key goes through the gateway's role, as over HTTP."""
+        role, key, isolation = self.books.caller
+        if self.books.caller == Caller():
+            return self.ask(function, arguments)
+        self.db.execute(f"BEGIN ISOLATION LEVEL {isolation}; SET LOCAL ROLE ledger_gateway")
+        try:
+            if key:
+                found = self.ask("authenticate", {"secret": self.books.api_keys[key].secret})
+                if isinstance(found, str):
+                    return found
+                role = found[0]["role"]
+            self.db.execute(f"SET LOCAL ROLE ledger_{role}")
+            return self.ask(function, arguments)
+        finally:
+            self.db.execute("COMMIT")
 
     def predict(self, function, arguments, real):
         """Runs a call on the reference, and returns each real row with the one expected."""
-        call = f"for {function} {str(arguments)[:1500]}"
+        call = f"for {function} {str(arguments)[:1500]} by {self.books.caller}"
         refused = isinstance(real, str)
-        self.books.next_id = -1 if refused else real[0].get("id")
+        self.books.answered = real[0] if real and not refused else {}
         try:
             expected = self.books.call(function, arguments)
         except Refused as refusal:
@@ -82,25 +145,36 @@ class Driver:
             return []
         if refused:
             agree("answer", real, expected, call)
-        pairs = list(zip(real, expected if isinstance(expected, list) else [expected], strict=True))
-        for row, answer in pairs:
-            agree_on_fields("answer", row, {f: v for f, v in answer.items() if f != "transaction"}, call)
-        return pairs
+        answers = expected if isinstance(expected, list) else [expected]
+        agree_on_rows("answer", real, [{f: a[f] for f in a if f != "transaction"} for a in answers], call)
+        return list(zip(real, answers, strict=True))
 
-    def call(self, function, arguments):
+    def call(self, function, arguments, learn=None):
+        """`learn()` tells the reference what the ledger was free to choose, before it predicts the rest."""
+        real = self.attempt(function, arguments)
         self.log.append((function, arguments))
-        real = self.ask(function, arguments)
+        if learn:
+            learn()
         self.compare(self.predict(function, arguments, real))
         self.tally(function, real)
+        return real
 
     def tally(self, function, real):
         for row in [{"error": real}] if isinstance(real, str) else real:
             marks = [flag for flag in ("replayed", "ignored", "shortfall", "conflict") if row.get(flag)]
             outcomes = [row["error"]] if row.get("error") else ["ok", row.get("status"), *marks]
-            self.reached.update(f"{scope}:{outcome}" for outcome in outcomes for scope in (function, "any"))
+            scopes = (
+                function,
+                "any",
+                "key" if self.books.caller.key else self.books.caller.isolation.split()[0],
+            )
+            self.reached.update(f"{scope}:{outcome}" for outcome in outcomes for scope in scopes)
 
     def read(self, function, arguments):
-        self.predict(function, arguments, self.ask(function, arguments))
+        real = self.attempt(function, arguments)
+        self.predict(function, arguments, real)
+        self.tally(function, real)
+        return real
 
     def dry_run(self, function, arguments):
         self.log.append(("dry_run", {"operation": function, "arguments": arguments}))
@@ -146,13 +220,15 @@ class Driver:
         except Mismatch as mismatch:
             raise Mismatch(f"race: no order explains the calls; {mismatch}; {runs}") from None
         self.reached["race:waited" if waited else "race:passed"] += 1
+        return waited
 
     def new_events(self):
         self.ask("seal")
-        events = self.ask("events", {"after": self.position, "max_rows": 1000})
+        head = len(self.books.sealed)
+        events = self.ask("events", {"after": head, "max_rows": 1000})
         positions = [event["position"] for event in events]
-        agree("events", positions, list(range(self.position + 1, self.position + 1 + len(events))))
-        self.position += len(events)
+        agree("events", positions, list(range(head + 1, head + 1 + len(events))))
+        self.books.sealed += [event["id"] for event in events]
         self.event_ids += [
             event["transaction_id"] for event in events if event["type"] == "transaction.posted"
         ]
@@ -201,7 +277,7 @@ class Driver:
             if "transaction" in answer:
                 number = row.get("transaction_id", row["id"])
                 agree("answer", number, books.transactions[answer["transaction"]].id, step)
-            if "status" in answer and answer.get("id") in books.subjects:
+            if "amount" in answer and "status" in answer:
                 self.compare_subject(books.subjects[answer["id"]])
 
         accounts = {row["name"]: row for row in self.db.execute("SELECT * FROM ledger.accounts")}

@@ -68,10 +68,11 @@ def compare_reports(driver, dice):
         driver.read(function, {"account": dice.choice([name, name, "nobody"])})
     driver.read(
         "quote_exchange",
-        {"debit_currency": "JPY", "credit_currency": "USD", "amount": dice.randint(5, 10**30)},
+        {"debit_currency": "JPY", "credit_currency": "USD", "amount": dice.randint(5, 10**30)}
+        | dice.choice([{}, {"effective_at": dice.choice(PAST)}]),
     )
     amount, weights = dice.randint(1, 10 ** dice.choice([2, 37])), [dice.randint(n == 0, 4) for n in range(5)]
-    (parts,) = ask("split_amount", {"amount": amount, "weights": "{" + ",".join(map(str, weights)) + "}"})
+    (parts,) = ask("split_amount", {"amount": amount, "weights": tuple(weights)})
     agree("split_amount", parts["split_amount"], split_amount(amount, weights))
 
 

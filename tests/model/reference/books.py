@@ -8,6 +8,7 @@ import pickle
 from collections import Counter
 from datetime import UTC, datetime
 from types import SimpleNamespace as Thing
+from typing import NamedTuple
 
 # A time that is ahead when a call is checked, and past by the next call. It is never the same twice.
 SOON = "soon"
@@ -15,6 +16,16 @@ NOW = datetime.now(UTC)
 GRAVITY = ["account_not_active", "condition_failed", "insufficient_funds", "balance_too_high"]
 # The docs do not rank these against idempotency_conflict outside transfer, post and reverse.
 LOOKUP_ERRORS = {"invalid_argument", "not_found", "account_not_found", "currency_mismatch", "invalid_state"}
+# Their argument `key` is no idempotency key.
+UNKEYED = {"find_transactions", "raise_alert", "resolve_alert"}
+
+
+class Caller(NamedTuple):
+    """`key` is an API key's name."""
+
+    role: str = "admin"
+    key: str | None = None
+    isolation: str = "READ COMMITTED"
 
 
 class Refused(Exception):
@@ -28,6 +39,19 @@ def need(condition, error="invalid_argument"):
 
 def is_amount(value):
     return isinstance(value, int) and 1 <= value < 10**38
+
+
+def within(name, branches):
+    return branches is None or any(name == branch or name.startswith(f"{branch}:") for branch in branches)
+
+
+def page(rows, max_rows):
+    need(max_rows >= 1)
+    return list(rows)[:max_rows]
+
+
+def pick_fields(thing, fields):
+    return {field: getattr(thing, field) for field in fields.split()}
 
 
 def legs_of(entries):
@@ -46,16 +70,22 @@ def check_arguments(arguments):
         need(len(sides) == 1 and is_amount(sides[0]))
     need(len(arguments.get("description", "").encode()) <= 16384, "too_large")
     need(isinstance(arguments.get("metadata", {}), dict))
+    need(arguments.get("reason", "given").strip())
 
 
 class Books:
     def __init__(self):
-        self.accounts, self.keys, self.subjects, self.rates = {}, {}, {}, {}
+        self.accounts, self.keys, self.subjects = {}, {}, {}
         self.scales = {"USD": 2, "JPY": 0}
         self.transactions = []
         self.closed_before, self.closes = None, set()
-        # The ledger chooses ids, so the driver passes on the one that a new hold, escrow or payment got.
-        self.next_id = None
+        self.caller = Caller()
+        # The ledger chooses ids and secrets, so the driver passes on the first row of its answer.
+        self.answered = {}
+
+    @property
+    def next_id(self):
+        return self.answered.get("id", -1)
 
     def save(self):
         return pickle.dumps(vars(self))
@@ -67,13 +97,16 @@ class Books:
         """What the SQL function should answer. A refusal changes nothing."""
         saved = self.save()
         try:
-            check_arguments(arguments)
-            if "key" in arguments:
-                return self._keyed(function, **arguments)
-            return getattr(self, function)(**arguments)
+            return self.run(function, arguments)
         except Refused:
             self.restore(saved)
             raise
+
+    def run(self, function, arguments):
+        check_arguments(arguments)
+        if "key" in arguments and function not in UNKEYED:
+            return self._keyed(function, **arguments)
+        return getattr(self, function)(**arguments)
 
     def _keyed(self, function, key, **arguments):
         if function == "transfer":
@@ -158,11 +191,13 @@ class Books:
         for name, amount in legs:
             totals[self.find(name).currency] += amount
         if any(totals.values()):
-            raise Refused("currency_mismatch" if len(totals) == len(legs) == 2 else "unbalanced")
+            mixed = kind == "adjustment" or (kind != "reverse" and len(totals) == len(legs) == 2)
+            raise Refused("currency_mismatch" if mixed else "unbalanced")
         notes = dict.fromkeys(["description", "reference", "effective_at", "metadata"]) | notes
         if notes["effective_at"] and self.closed_before:
             need(notes["effective_at"] >= self.closed_before, "period_closed")
         self.admit(legs, conditions)
+        notes |= {"api_key": self.caller.key, "on_hot": {name for name, _ in legs if self.find(name).hot}}
         self.transactions.append(
             Thing(id=None, key=key, kind=kind, legs=legs, subject=subject, reverses=reverses, **notes)
         )
@@ -173,7 +208,7 @@ class Books:
         need(self.scales.setdefault(code, scale) == scale, "already_exists")
         return {}
 
-    def create_account(self, name, currency, kind, min_balance=0, max_balance=None, hot=False):
+    def open_account(self, name, currency, kind, min_balance=0, max_balance=None, hot=False):
         need(all(name.split(":")))
         need(currency in self.scales, "not_found")
         given = {
@@ -190,7 +225,7 @@ class Books:
 
     def provide(self, name, currency, kind, **settings):
         if name not in self.accounts:
-            self.create_account(name, currency, kind, **settings)
+            self.open_account(name, currency, kind, **settings)
         return name
 
     def _change(self, name, **changes):
@@ -245,6 +280,10 @@ class Books:
                 answers.append({"error": refusal.args[0]})
         return answers
 
+    def part_to_reverse(self, original, amount, left):
+        need(len(original.legs) == 2)
+        return [(name, side * amount) for name, side in left]
+
     def reverse(self, key, transaction_id, amount=None, entries=None, **notes):
         original = next((t for t in self.transactions if t.id == transaction_id), None)
         need(original, "not_found")
@@ -259,8 +298,7 @@ class Books:
 
         take(leg for t in self.transactions if t.reverses == transaction_id for leg in t.legs)
         if amount is not None:
-            need(len(original.legs) == 2)
-            legs = [(name, side * amount) for name, side in left]
+            legs = self.part_to_reverse(original, amount, left)
         else:
             legs = legs_of(entries) if entries else [(name, side * n) for (name, side), n in left.items()]
         need(any(left.values()), "over_reversal")

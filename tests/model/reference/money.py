@@ -1,9 +1,9 @@
-"""The whole reference ledger: the core, with holds, escrow, payments, exchange, splits and sweeps."""
+"""What moves money beyond plain postings: holds, escrow, payments, splits and sweeps."""
 
 from fractions import Fraction
 from types import SimpleNamespace as Thing
 
-from tests.model.reference.books import NOW, SOON, Books, Refused, is_amount, need
+from tests.model.reference.books import NOW, SOON, Books, Refused, is_amount, need, pick_fields
 
 PENDING = ("instructed", "held", "unknown")
 SHOWN = {
@@ -14,7 +14,7 @@ SHOWN = {
 
 
 def shown(subject):
-    return {"id": subject.id} | {field: getattr(subject, field) for field in SHOWN[subject.noun].split()}
+    return {"id": subject.id} | pick_fields(subject, SHOWN[subject.noun])
 
 
 def is_past(moment):
@@ -264,7 +264,7 @@ class Payments(Subjects):
         return {p.id for p in pending if p.sent} - sent, sent
 
 
-class Reference(Holds, Escrows, Payments):
+class Money(Holds, Escrows, Payments):
     def sweep(self, number):
         """Settles what is due, and returns the type of the event that says so."""
         subject, saved = self.subjects[number], self.save()
@@ -285,40 +285,12 @@ class Reference(Holds, Escrows, Payments):
             return f"{subject.noun}.sweep_failed"
         return "hold.captured"
 
-    def set_rate(self, base, quote, rate, spread):
-        need(base != quote and rate > 0)
-        need(base in self.scales and quote in self.scales, "not_found")
-        self.rates[base, quote] = Fraction(rate), Fraction(spread)
-        return {"rate": rate}
-
-    def quote_exchange(self, debit_currency, credit_currency, amount, rate=None, effective_at=None):
-        pair = debit_currency, credit_currency
-        if rate is None:
-            # Rates are published for today, and every date that a call names is years away.
-            need(not effective_at and (pair in self.rates or pair[::-1] in self.rates), "rate_unavailable")
-            rate, spread = self.rates.get(pair) or self.rates[pair[::-1]]
-            rate = (rate if pair in self.rates else 1 / rate) * (1 - spread)
-        shift = Fraction(10) ** (self.scales[credit_currency] - self.scales[debit_currency])
-        converted = round(amount * Fraction(rate) * shift)
-        need(is_amount(converted))
-        return {"converted": converted}
-
-    def exchange(self, key, debit, credit, amount, fee, rate=None, **notes):
-        need(fee >= 0 and (rate is None or rate > 0))
-        pair = self.find(debit).currency, self.find(credit).currency
-        need(pair[0] != pair[1], "currency_mismatch")
-        converted = self.quote_exchange(*pair, amount, rate, notes.get("effective_at"))["converted"]
-        sold, bought = (self.provide(f"fx:{c}", c, "equity", min_balance=None, hot=True) for c in pair)
-        legs = [(debit, amount), (sold, -amount), (bought, converted), (credit, -converted)]
-        if fee:
-            fees = self.provide(f"fees:fx:{pair[0]}", pair[0], "revenue", min_balance=None, hot=True)
-            legs += [(debit, fee), (fees, -fee)]
-        return self.write(key, "exchange", legs, subject="exchange:" + "/".join(pair), **notes)
-
     def split(self, key, debit, credits, amount, **notes):
         parts = split_amount(amount, [credit["weight"] for credit in credits])
         legs = [(credit["account"], -part) for credit, part in zip(credits, parts, strict=True)]
-        self.one_currency(debit, *dict(legs))
+        for name, _ in legs:
+            self.find(name)
+        self.one_currency(debit, *(name for name, part in legs if part))
         return self.write(key, "split", [(debit, amount), *legs], **notes)
 
     def transfer_up_to(self, key, debit, credit, amount=None, **notes):
@@ -326,6 +298,17 @@ class Reference(Holds, Escrows, Payments):
         ways = {debit: self.find(debit).sign, credit: -self.find(credit).sign}
         source = next((name for name, way in ways.items() if way < 0), None)
         need(source or amount)
+        limits = {
+            name: self.find(name).max_balance if way > 0 else self.find(name).min_balance
+            for name, way in ways.items()
+        }
+        bounding = [name for name in ways if name == source or (amount and limits[name] is not None)]
+        closed = self.closed_before and notes.get("effective_at", NOW) < self.closed_before
+        inactive = any(self.find(name).status != "active" for name in ways)
+        # The ledger looks at the right to read only after these.
+        self.check_right_to_sweep(
+            bounding, ["period_closed"] * bool(closed) + ["account_not_active"] * inactive
+        )
         bounds = [self.room(name, way * amount) for name, way in ways.items()] if amount else []
         if source:
             bounds.append(self.balance(source)["available"] - max(0, self.find(source).min_balance or 0))
