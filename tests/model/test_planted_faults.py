@@ -18,6 +18,7 @@ class Fault(NamedTuple):
     themes: list[str]
     caught_by: str
     steps: int = 40
+    keys: int = 0
 
 
 FAULTS = {
@@ -54,6 +55,34 @@ FAULTS = {
     "a chargeback forgets earlier ones": Fault(
         "payments/returns.sql", {"payment.reversed + amount": "amount"}, ["payment"], "answer"
     ),
+    "a branch covers every name that starts like it": Fault(
+        "common/caller.sql",
+        {"starts_with(account || ':', branch || ':')": "starts_with(account, branch)"},
+        ["transfer"],
+        "answer",
+        keys=100,
+    ),
+    "a search takes in the end of its window": Fault(
+        "search/find_transactions.sql", {"t.posted_at < $6": "t.posted_at <= $6"}, ["lookups"], "answer"
+    ),
+    "identical statement lines are taken for one": Fault(
+        "reconciliation/import.sql",
+        {'row_number() OVER (PARTITION BY p.fingerprint COLLATE "C" ORDER BY p.ordinality)': "1"},
+        ["reconciliation"],
+        "answer",
+    ),
+    "a run makes a refused match again": Fault(
+        "reconciliation/matching.sql",
+        {"GROUP BY r.number, r.match_id HAVING count(*) > 1": "GROUP BY r.number, r.match_id HAVING false"},
+        ["reconciliation"],
+        "answer",
+    ),
+    "a failed job is retried at once": Fault(
+        "worker/job_runs.sql",
+        {"interval '30 seconds' * 2": "interval '0 seconds' * 2"},
+        ["worker"],
+        "schedules",
+    ),
 }
 
 
@@ -75,9 +104,8 @@ def test_a_planted_fault_is_caught(server, fault):
         races = 100 if fault.caught_by == "race" else 0
         for seed in range(10):
             # ledger.verify would report the changed code, whatever it does.
-            explore(
-                database, Counter(), seed, steps=fault.steps, themes=fault.themes, races=races, verify=False
-            )
+            walk = {"steps": fault.steps, "themes": fault.themes, "keys": fault.keys, "races": races}
+            explore(database, Counter(), seed, **walk, verify=False)
 
     with pytest.raises(Mismatch, match=f"^{fault.caught_by}:"):
         search()
