@@ -89,6 +89,7 @@ class Walk:
             driver.call("lock_accounts", {"accounts": tuple(calls.names(2))})
             if calls.chance(40):
                 lookups.look_up(driver, calls)
+                lookups.survey(driver)
 
     def retry(self, calls):
         """Sends an earlier call again, as it was or with one thing changed."""

@@ -98,9 +98,22 @@ class Books:
         saved = self.save()
         try:
             return self.run(function, arguments)
-        except Refused:
+        except Refused as refusal:
             self.restore(saved)
+            if refusal.args == ("too_large",) and function not in ("transfer", "post", "post_batch"):
+                raise Refused("too_large", *self._faults_before_notes(function, arguments)) from None
             raise
+
+    def _faults_before_notes(self, function, arguments):
+        """A bad argument that stands before the description is named first."""
+        saved = self.save()
+        try:
+            self.run(function, arguments | {"description": "", "metadata": {}})
+        except Refused as refusal:
+            return {"invalid_argument"} & set(refusal.args)
+        finally:
+            self.restore(saved)
+        return set()
 
     def run(self, function, arguments):
         check_arguments(arguments)
@@ -230,7 +243,7 @@ class Books:
 
     def _change(self, name, **changes):
         account = self.find(name)
-        need(account.status != "closed" or changes == {"status": "closed"}, "invalid_state")
+        need(account.status != "closed" or changes == {"status": "closed"}, "account_not_active")
         vars(account).update(changes)
         return changes
 

@@ -294,10 +294,10 @@ class Money(Holds, Escrows, Payments):
         return self.write(key, "split", [(debit, amount), *legs], **notes)
 
     def transfer_up_to(self, key, debit, credit, amount=None, **notes):
-        self.one_currency(debit, credit)
         ways = {debit: self.find(debit).sign, credit: -self.find(credit).sign}
         source = next((name for name, way in ways.items() if way < 0), None)
         need(source or amount)
+        self.one_currency(debit, credit)
         limits = {
             name: self.find(name).max_balance if way > 0 else self.find(name).min_balance
             for name, way in ways.items()

@@ -44,13 +44,9 @@ class Permissions(ApiKeys):
         raise Refused(error)
 
     def _branch_error(self, function, arguments):
-        for noun in PARTIES:
+        for noun, (controller, parties) in PARTIES.items():
             subject = self.subjects.get(arguments.get(f"{noun}_id"))
-            # A hold's functions know an escrow or a payment, if only to refuse it.
-            if not subject or noun not in (subject.noun, "hold"):
-                continue
-            controller, parties = PARTIES[subject.noun]
-            if not self.may_debit(getattr(subject, controller)):
+            if subject and subject.noun == noun and not self.may_debit(getattr(subject, controller)):
                 seen = any(self.may_read(getattr(subject, party)) for party in parties.split())
                 return "permission_denied" if seen else "not_found"
         return None if self._within_branches(function, arguments) else "permission_denied"
@@ -64,6 +60,8 @@ class Permissions(ApiKeys):
             return self.may_debit(arguments["name"])
         if function == "rebuild_snapshots":
             return self.may_read(arguments["name"])
+        if function == "balance":
+            return self.may_read(arguments["account"])
         if function == "lock_accounts":
             return all(map(self.may_debit, arguments["accounts"]))
         if function == "post":
@@ -93,6 +91,13 @@ class Permissions(ApiKeys):
     def check_right_to_sweep(self, bounding, other_errors):
         if not all(map(self.may_read, bounding)):
             raise Refused("permission_denied", *other_errors)
+
+    def subject(self, noun, number):
+        """A key that may not see an escrow or a payment is not told that it is no hold."""
+        other = self.subjects.get(number)
+        if noun == "hold" and other and other.noun != noun and self.own_key.read_branches is not None:
+            raise Refused("invalid_state", "not_found")
+        return super().subject(noun, number)
 
     def rebuild_balance(self, name, reason):
         """Unlike the other changes to an account, it lets through a key that may not read it."""

@@ -12,6 +12,7 @@ def look_up(driver, calls):
     # The id before a transaction's is often a record's.
     number = {"transaction_id": pick(*[transaction.id] * 6, transaction.id - 1, 10**9)}
     driver.read("account", {"name": name})
+    driver.read("balance", {"account": name})
     driver.read("get_transaction", number)
     driver.read("entries_of", number)
     driver.read("receipt_entries", number)
@@ -20,6 +21,27 @@ def look_up(driver, calls):
     read_pages(driver, "list_accounts", branch | {"max_rows": pick(0, 3, 5, 100)}, "after", "name")
     for _ in range(3):
         read_pages(driver, "find_transactions", search(calls), "before_id", "id")
+
+
+def survey(driver):
+    """A report and the log's newest events show the caller's accounts, and no others."""
+    books = driver.books
+    driver.new_events()
+    report = driver.attempt("trial_balance", {})
+    if books.caller.key and not books.is_valid(books.caller.key):
+        agree("report", report, "unauthenticated")
+        return
+    posted = {name: books.balance(name)["posted"] for name in books.readable_names()}
+    agree(
+        "report",
+        {row["account"]: row["balance"] for row in report},
+        {n: posted[n] for n in posted if posted[n]},
+    )
+    after = max(0, len(books.sealed) - 30)
+    events = [event for event in driver.attempt("events", {"after": after}) if event["transaction_id"]]
+    shown = {e["transaction_id"]: [entry["account"] for entry in e["payload"]["entries"]] for e in events}
+    recent = [t for t in books.visible_transactions() if t.id in books.sealed[after:]]
+    agree("events", shown, {t.id: [name for name, _ in t.legs if books.may_read(name)] for t in recent})
 
 
 def given(**arguments):
