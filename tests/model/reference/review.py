@@ -152,6 +152,7 @@ class Review(Runs):
         self, resolution, key, discrepancy_id, account, reason, fee_account=None, effective_at=None
     ):
         source, found = self._look_up("discrepancies", discrepancy_id)
+        # The difference is as it was when flagged, even if the source's basis has changed since.
         first, amount = found.items[0], whole(found.external_amount - found.ledger_amount)
         line_alone = all(item.side == "line" for item in found.items)
         need(found.status in LIVE and amount and (line_alone or resolution == "adjusted"), "invalid_state")

@@ -47,8 +47,9 @@ def compare(driver):
 
 
 def distant_schedule(calls):
-    """In every zone, its next slot is hours away."""
-    at = time((datetime.now(UTC).hour + calls.pick(16, 18)) % 24)
+    """In every zone its next slot is hours away, and not in the hour that Berlin skips or repeats."""
+    hour = (datetime.now(UTC).hour + calls.pick(16, 18)) % 24
+    at = time(3 if hour == 2 else hour)
     every = calls.pick(*[DAY, 7 * DAY] * 4, 367 * DAY)
     return {"every": every, "at": at, "time_zone": calls.pick(*ZONES * 3, "UTC+2")}
 
