@@ -21,6 +21,7 @@ SELECT set_eq($$SELECT name::text, posted::int FROM ledger.accounts WHERE posted
 SELECT throws_ok(format($$SELECT ledger.split('x', 'ann', %L, 100)$$, credits), code::char(5), NULL, 'refused: ' || credits)
 FROM (VALUES ('[]', 'TS001'), ('[1]', 'TS001'), ('[{"account": "bob"}]', 'TS001'), ('[{"account": "bob", "weight": -1}]', 'TS001'),
              ('[{"account": "bob", "weight": 1, "share": 1}]', 'TS001'), ('[{"account": "euro", "weight": 1}]', 'TS004'),
+             ('[{"account": "bob", "weight": 1}, {"account": "euro", "weight": 0}]', 'TS004'),
              ('[{"account": "bob", "weight": 1}, {"account": "nobody", "weight": 0}]', 'TS003')) c (credits, code);
 
 SELECT is((ledger.transfer_up_to('u1', 'ann', 'bob', 3)).amount, 3::numeric, 'up to: all of it when it is there');

@@ -1,14 +1,21 @@
 -- Changes to an account. Each waits for the postings in flight on it, and leaves a record of who did it and why.
 
+-- A change answers with the account's figures, so an API key must be able both to debit and to read it.
+CREATE OR REPLACE FUNCTION ledger_private.account_to_change(name text) RETURNS ledger_private.accounts
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    PERFORM ledger_private.find_account(name, 'debit');
+    RETURN ledger_private.find_account(name, 'read');
+END $$;
+
 -- Takes an account for this transaction alone, shutting out even the postings that do not queue on it.
 -- exact is for changes that depend on its balance or holds: an old snapshot cannot see what a hot account took in since.
 CREATE OR REPLACE FUNCTION ledger_private.seize_account(name text, exact boolean = true) RETURNS ledger_private.balances
 LANGUAGE plpgsql AS $$
 DECLARE
-    account ledger_private.accounts := ledger_private.find_account(name, 'debit');
+    account ledger_private.accounts := ledger_private.account_to_change(name);
     state ledger_private.balances;
 BEGIN
-    PERFORM ledger_private.find_account(name, 'read');
     IF ledger_private.is_distributed() THEN
         PERFORM ledger_private.enlist();
     END IF;
@@ -135,7 +142,7 @@ DECLARE
     total numeric;
 BEGIN
     PERFORM ledger_private.require_reason(reason);
-    account := ledger_private.find_account(name, 'debit');
+    account := ledger_private.account_to_change(name);
     -- The row lock alone: seizing the account would chain its waiting entries to the wrong head.
     PERFORM ledger_private.lock_rows(ARRAY[account.id]);
     PERFORM ledger_private.forgo_advisory_locks();

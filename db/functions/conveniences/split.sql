@@ -51,8 +51,11 @@ BEGIN
     PERFORM ledger_private.require(debit IS NOT NULL, 'debit', 'is required');
     parts := ledger.split_amount(amount, weights);
     PERFORM ledger_private.raise_problem(ledger_private.notes_problem(description, reference, effective_at, metadata));
-    -- A part of zero makes no entry, but a mistyped name should not wait for a larger amount to be noticed.
-    PERFORM ledger_private.find_account(p.account) FROM unnest(accounts, parts) AS p (account, part) WHERE p.part = 0;
+    -- A part of zero makes no entry, but a wrong name or currency should not wait for a larger amount to be noticed.
+    PERFORM ledger_private.raise_problem(ledger_private.balance_problem(
+        ARRAY[(ledger_private.find_account(debit, 'debit')).currency, (ledger_private.find_account(p.account)).currency],
+        '{1, -1}', true))
+    FROM unnest(accounts, parts) AS p (account, part) WHERE p.part = 0;
 
     RETURN ledger_private.post_legs(key, 'split',
         ledger_private.leg(debit, amount)

@@ -18,8 +18,9 @@ LANGUAGE sql IMMUTABLE AS $$
     SELECT CASE WHEN basis = 'gross' AND gross <> 0 THEN gross ELSE net END
 $$;
 
--- Lines that are matched, proposed or ignored keep the amount on which that was decided.
-CREATE OR REPLACE FUNCTION ledger_private.rebase_lines(source ledger_private.sources) RETURNS void
+-- Puts these items on the source's basis. A line that is matched or ignored keeps the amount on which that was decided,
+-- so whatever frees it calls this.
+CREATE OR REPLACE FUNCTION ledger_private.rebase_lines(source ledger_private.sources, item_ids bigint[]) RETURNS void
 LANGUAGE plpgsql AS $$
 BEGIN
     UPDATE ledger_private.items i
@@ -28,7 +29,20 @@ BEGIN
                ledger_private.likeness(source.id, compared, l.reference, l.fingerprint, l.booked_on)
         FROM ledger_private.statement_lines l, ledger_private.compared_amount(source.basis, l.amount, l.gross) AS compared
         WHERE l.id = i.id)
-    WHERE i.source_id = source.id AND i.match_id IS NULL AND i.proposal_id IS NULL AND i.external AND NOT i.ignored;
+    WHERE i.id = ANY (item_ids) AND i.match_id IS NULL AND i.external AND NOT i.ignored;
+END $$;
+
+-- A proposal goes when the amount that it rested on does.
+CREATE OR REPLACE FUNCTION ledger_private.apply_basis(source ledger_private.sources, act_id bigint) RETURNS void
+LANGUAGE plpgsql SET enable_nestloop = off AS $$
+DECLARE
+    changed record;
+BEGIN
+    SELECT array_agg(i.id) AS items, array_agg(i.proposal_id) AS proposals INTO changed
+    FROM ledger_private.open_items(source.id) i JOIN ledger_private.statement_lines l ON l.id = i.id
+    WHERE i.amount <> ledger_private.compared_amount(source.basis, l.amount, l.gross);
+    PERFORM ledger_private.withdraw_proposals(source.id, changed.proposals, act_id);
+    PERFORM ledger_private.rebase_lines(source, changed.items);
 END $$;
 
 -- Each transaction is looked up by its key, whatever the planner believes about the journal's size.

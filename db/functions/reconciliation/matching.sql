@@ -124,6 +124,8 @@ BEGIN
     END LOOP;
     PERFORM ledger_private.make_matches(source, run_id, 'reference_tie', false,
         ledger_private.nearest_pairs(ledger_private.reference_slots(source.id, false), anywhere));
+    WHILE ledger_private.propose_after_refusals(source, run_id, 'reference_tie', '{}') > 0 LOOP
+    END LOOP;
 END $$;
 
 -- Slots by amount: in microseconds for lines that have a time, or in days for those that have none. Items that a
@@ -178,16 +180,19 @@ BEGIN
 END $$;
 
 -- An item's nearest neighbour may be the very one that a person refused. There are only as many of these as people made.
-CREATE OR REPLACE FUNCTION ledger_private.propose_after_refusals(source ledger_private.sources, run_id bigint, spoken_for bigint[])
-RETURNS integer LANGUAGE plpgsql AS $$
+-- For the rule reference_tie the next candidate shares a reference, and for next_best it is within the window.
+CREATE OR REPLACE FUNCTION ledger_private.propose_after_refusals(
+    source ledger_private.sources, run_id bigint, rule text, spoken_for bigint[]
+) RETURNS integer LANGUAGE plpgsql AS $$
 BEGIN
-    RETURN ledger_private.make_matches(source, run_id, 'next_best', false, ARRAY(
+    RETURN ledger_private.make_matches(source, run_id, rule, false, ARRAY(
         WITH choice AS MATERIALIZED (
             SELECT i.id, i.external, (
                 SELECT o.id FROM ledger_private.open_items(source.id) o
                 WHERE o.amount = i.amount AND o.external <> i.external AND o.proposal_id IS NULL AND NOT o.refused && i.refused
                   AND o.id NOT IN (SELECT unnest(spoken_for))
-                  AND CASE WHEN o.timed AND i.timed THEN greatest(o.at - i.at, i.at - o.at) <= source.proposal_window
+                  AND CASE WHEN rule = 'reference_tie' THEN o.refs && i.refs
+                           WHEN o.timed AND i.timed THEN greatest(o.at - i.at, i.at - o.at) <= source.proposal_window
                            ELSE abs(o.day - i.day) <= source.date_window_days END
                 ORDER BY greatest(o.at - i.at, i.at - o.at), o.id LIMIT 1) AS other
             FROM ledger_private.open_items(source.id) i
@@ -213,6 +218,6 @@ BEGIN
         PERFORM ledger_private.make_matches(source, run_id, pass.rule, false, ledger_private.nearest_pairs(
             ledger_private.amount_slots(source.id, pass.by_time, false, spoken_for), pass.distance));
     END LOOP;
-    WHILE ledger_private.propose_after_refusals(source, run_id, spoken_for) > 0 LOOP
+    WHILE ledger_private.propose_after_refusals(source, run_id, 'next_best', spoken_for) > 0 LOOP
     END LOOP;
 END $$;

@@ -82,6 +82,7 @@ BEGIN
     WHERE d.id = discrepancy_id;
     UPDATE ledger_private.items i SET ignored = (becomes = 'ignored')
     WHERE i.id = ANY (discrepancy.item_ids) AND discrepancy.kind <> 'timing_mismatch';
+    PERFORM ledger_private.rebase_lines(source, discrepancy.item_ids);
     RETURN ledger.get_discrepancy(discrepancy_id);
 END $$;
 
@@ -140,6 +141,12 @@ BEGIN
     END IF;
 
     discrepancy := ledger_private.discrepancy_in(discrepancy_id, '{open, investigating}');
+    IF discrepancy.external_amount <> (SELECT coalesce(sum(i.amount), 0) FROM ledger_private.items i
+                                       WHERE i.id = ANY (discrepancy.item_ids) AND i.external) THEN
+        PERFORM ledger_private.refuse('invalid_state',
+            format('discrepancy %s was found on another basis; reconcile the source again', discrepancy_id),
+            jsonb_build_object('discrepancy_id', discrepancy_id, 'kind', discrepancy.kind));
+    END IF;
     amount := round(discrepancy.difference);
     IF amount = 0 OR (action = 'created' AND discrepancy.transaction_ids <> '{}') THEN
         PERFORM ledger_private.refuse('invalid_state',

@@ -38,6 +38,7 @@ BEGIN
         refused = CASE WHEN becomes = 'matched' THEN i.refused ELSE i.refused || match.id END
     WHERE i.id = ANY (match.item_ids);
     IF becomes <> 'matched' THEN
+        PERFORM ledger_private.rebase_lines(source, match.item_ids);
         UPDATE ledger_private.discrepancies d SET status = 'resolved', resolution = 'superseded', decided_by = act_id
         WHERE d.match_id = match.id AND d.status <> 'resolved';
         PERFORM ledger_private.flag_discrepancies(source, act_id);

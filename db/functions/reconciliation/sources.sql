@@ -147,6 +147,7 @@ CREATE OR REPLACE FUNCTION ledger.update_source(
 DECLARE
     was ledger_private.sources;
     source ledger_private.sources;
+    act_id bigint;
 BEGIN
     PERFORM ledger_private.require_whole_tree();
     PERFORM ledger_private.require_reason(reason);
@@ -174,10 +175,10 @@ BEGIN
         proposal_window = source.proposal_window, date_window_days = source.date_window_days, basis = source.basis,
         starts_on = source.starts_on, table_options = source.table_options, active = source.active
     WHERE s.id = source.id;
+    act_id := ledger_private.record_for_source(source, 'source_updated', reason, ledger_private.source_settings(source));
     IF source.basis <> was.basis THEN
-        PERFORM ledger_private.rebase_lines(source);
+        PERFORM ledger_private.apply_basis(source, act_id);
     END IF;
-    PERFORM ledger_private.record_for_source(source, 'source_updated', reason, ledger_private.source_settings(source));
     RETURN ledger.get_source(name);
 END $$;
 COMMENT ON FUNCTION ledger.update_source IS 'Changes the settings that are given. An inactive source is left out of the daily job.';

@@ -106,7 +106,7 @@ DECLARE
     account ledger_private.accounts;
 BEGIN
     PERFORM ledger_private.require_reason(reason);
-    account := ledger_private.find_account(name, 'read');
+    account := ledger_private.account_to_change(name);
     -- Waits for the chore, and fails a snapshot that would miss what it wrote.
     UPDATE ledger_private.snapshot_cursor c SET position = c.position WHERE c.only_row;
     INSERT INTO ledger_private.snapshot_progress VALUES (account.id)

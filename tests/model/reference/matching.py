@@ -10,7 +10,7 @@ from itertools import product
 from types import SimpleNamespace as Thing
 
 from tests.model.reference.jobs import DAY
-from tests.model.reference.sources import LIVE, total
+from tests.model.reference.sources import LIVE, end_match, total
 
 BY_REFERENCE = ("reference", "batch", "reference_tie")
 
@@ -66,12 +66,6 @@ def difference(items):
 def was_refused(source, items):
     names = {item.name for item in items}
     return any(m.status in ("rejected", "undone") and len(names & m.names) > 1 for m in source.matches)
-
-
-def end_match(match, status):
-    match.status = status
-    for item in match.items:
-        item.match = None
 
 
 def add_match(source, rule, items, status, number=None):
@@ -167,9 +161,7 @@ def take_over(source, chosen):
 
 def propose_the_rest(source):
     for pair in equal_pairs(open_items(source, ["unmatched"])):
-        # After a refusal among items of one reference, the docs do not say whether another pair is proposed.
-        kin = [item for item in source.items.values() if any(share_reference(item, one) for one in pair)]
-        rules = [] if share_reference(*pair) and has_refusals(source, kin) else proposal_rules(source, pair)
+        rules = proposal_rules(source, pair)
         if rules and not any(item.match for item in pair):
             add_match(source, rules[0], pair, "proposed")
 

@@ -288,9 +288,7 @@ class Money(Holds, Escrows, Payments):
     def split(self, key, debit, credits, amount, **notes):
         parts = split_amount(amount, [credit["weight"] for credit in credits])
         legs = [(credit["account"], -part) for credit, part in zip(credits, parts, strict=True)]
-        for name, _ in legs:
-            self.find(name)
-        self.one_currency(debit, *(name for name, part in legs if part))
+        self.one_currency(debit, *dict(legs))
         return self.write(key, "split", [(debit, amount), *legs], **notes)
 
     def transfer_up_to(self, key, debit, credit, amount=None, **notes):

@@ -11,7 +11,8 @@ WHOLE_TREE = """
     update_source set_schedule request_job resolve_alert
 """
 CHANGES_ACCOUNT = """
-    create_account freeze_account unfreeze_account close_account set_limits set_hot
+    create_account freeze_account unfreeze_account close_account set_limits set_hot rebuild_balance
+    rebuild_snapshots
 """
 # The argument that names the account which the key must be able to debit, if it is not `debit`.
 DEBITS = {"open_escrow": "payer", "start_payout": "account", "start_deposit": "clearing"}
@@ -56,10 +57,6 @@ class Permissions(ApiKeys):
             return self.own_key.debit_branches is None and self.own_key.read_branches is None
         if function in CHANGES_ACCOUNT.split():
             return self.may_debit(arguments["name"]) and self.may_read(arguments["name"])
-        if function == "rebuild_balance":
-            return self.may_debit(arguments["name"])
-        if function == "rebuild_snapshots":
-            return self.may_read(arguments["name"])
         if function == "balance":
             return self.may_read(arguments["account"])
         if function == "lock_accounts":
@@ -98,11 +95,6 @@ class Permissions(ApiKeys):
         if noun == "hold" and other and other.noun != noun and self.own_key.read_branches is not None:
             raise Refused("invalid_state", "not_found")
         return super().subject(noun, number)
-
-    def rebuild_balance(self, name, reason):
-        """Unlike the other changes to an account, it lets through a key that may not read it."""
-        figures = super().rebuild_balance(name, reason)
-        return figures if self.may_read(name) else dict.fromkeys(figures)
 
     def reverse(self, key, transaction_id, **arguments):
         need(any(t.id == transaction_id for t in self.visible_transactions()), "not_found")

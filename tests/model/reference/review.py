@@ -6,7 +6,7 @@ from tests.model.reference import matching
 from tests.model.reference.books import need, page, pick_fields
 from tests.model.reference.jobs import DAY
 from tests.model.reference.runs import Runs
-from tests.model.reference.sources import LIVE
+from tests.model.reference.sources import LIVE, end_match, total
 
 
 def shown_set(found):
@@ -94,7 +94,8 @@ class Review(Runs):
         self.note_act(source, reason, match_id)
         match.status = becomes
         if becomes != "matched":
-            matching.end_match(match, becomes)
+            end_match(match, becomes)
+            source.rebase_free_lines()
             for found in source.discrepancies:
                 if found.match is match and found.status != "resolved":
                     found.status, found.resolution = "resolved", "superseded"
@@ -133,6 +134,7 @@ class Review(Runs):
         found.status, found.resolution = becomes, "accepted" if becomes == "resolved" else None
         for item in () if timing else found.items:
             item.ignored = becomes == "ignored"
+        source.rebase_free_lines()
         self.note_act(source, reason, discrepancy_id=discrepancy_id)
         return shown_set(found)
 
@@ -152,7 +154,7 @@ class Review(Runs):
         self, resolution, key, discrepancy_id, account, reason, fee_account=None, effective_at=None
     ):
         source, found = self._look_up("discrepancies", discrepancy_id)
-        # The difference is as it was when flagged, even if the source's basis has changed since.
+        need(found.external_amount == total(found.items, "line"), "invalid_state")
         first, amount = found.items[0], whole(found.external_amount - found.ledger_amount)
         line_alone = all(item.side == "line" for item in found.items)
         need(found.status in LIVE and amount and (line_alone or resolution == "adjusted"), "invalid_state")

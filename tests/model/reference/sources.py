@@ -68,6 +68,15 @@ class Source:
     def rebase(self, item):
         item.amount = item.gross if self.settings["basis"] == "gross" and item.gross else item.net
 
+    def rebase_free_lines(self):
+        """A proposal does not outlive the amount of its line."""
+        for item in self.items.values():
+            if item.side == "line" and self.status(item) in ("unmatched", "proposed"):
+                was = item.amount
+                self.rebase(item)
+                if item.amount != was and item.match:
+                    end_match(item.match, "withdrawn")
+
     def shown(self):
         return self.settings | {
             "name": self.name,
@@ -78,6 +87,12 @@ class Source:
             "open_discrepancies": sum(d.status in LIVE for d in self.discrepancies),
             "open_proposals": sum(match.status == "proposed" for match in self.matches),
         }
+
+
+def end_match(match, status):
+    match.status = status
+    for item in match.items:
+        item.match = None
 
 
 def check_settings(settings):
@@ -131,13 +146,7 @@ class Sources(ApiKeys):
         source.settings = after
         if after != before:
             self.note_act(source, reason)
-        for item in source.items.values():
-            if (
-                after["basis"] != before["basis"]
-                and item.side == "line"
-                and source.status(item) == "unmatched"
-            ):
-                source.rebase(item)
+        source.rebase_free_lines()
         return source.shown()
 
     def _minor(self, source, major):
