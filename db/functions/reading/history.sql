@@ -20,7 +20,9 @@ $$;
 CREATE OR REPLACE FUNCTION ledger.history(account text, before_version bigint = NULL, max_rows integer = 100)
 RETURNS SETOF ledger.history_entry
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off
-SET enable_bitmapscan = off SET jit = off AS $$
+SET enable_bitmapscan = off SET jit = off
+-- The planner cannot see that a page is short, and on a large ledger would plan every call anew.
+SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     owner constant ledger_private.accounts := ledger_private.find_account(account, 'read');
     below constant bigint := coalesce(before_version, 9223372036854775807);
@@ -31,7 +33,9 @@ BEGIN
     SELECT p.transaction_id, account, CASE WHEN p.amount > 0 THEN 'debit' ELSE 'credit' END, abs(p.amount),
            owner.currency COLLATE "default", p.balance_after, p.version, p.hash, p.posted_at,
            coalesce(j.effective_at, j.posted_at), j.key, j.description, j.reference
-    FROM page p LEFT JOIN ledger_private.journal j ON j.id = p.transaction_id
+    FROM page p
+    LEFT JOIN LATERAL (SELECT t.effective_at, t.posted_at, t.key, t.description, t.reference
+                       FROM ledger_private.journal t WHERE t.id = p.transaction_id OFFSET 0) j ON true
     ORDER BY p.version DESC;
 END $$;
 COMMENT ON FUNCTION ledger.history IS
