@@ -30,6 +30,9 @@ SETTINGS = {
 _TWO_USERS = "Citus lets no transaction reach a shard both as the superuser and as ledger_owner"
 _SCANS = "it counts scans on the coordinator, and the rows are on the workers"
 NOT_ON_CITUS = {
+    "tests/posting/test_scale.py::test_everyday_calls_are_not_planned_anew_each_time": (
+        "Citus plans a call for its shard"
+    ),
     "tests/posting/test_races.py::test_one_transaction_makes_20000_transfers_over_20000_accounts": (
         "40,000 calls in a row take minutes of round trips"
     ),

@@ -1,6 +1,6 @@
 -- The account, or account_not_found. act is 'read' or 'debit' to hold an API key to those branches, or NULL.
 CREATE OR REPLACE FUNCTION ledger_private.find_account(name text, act text = NULL) RETURNS ledger_private.accounts
-LANGUAGE plpgsql STABLE AS $$
+LANGUAGE plpgsql STABLE SET enable_seqscan = off AS $$
 DECLARE
     api_key ledger_private.api_keys;
     account ledger_private.accounts;

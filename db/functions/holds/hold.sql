@@ -23,7 +23,8 @@ $$;
 -- Locks a hold's accounts, with those of any further entries, and then the hold.
 CREATE OR REPLACE FUNCTION ledger_private.lock_hold(
     hold_id bigint, further ledger_private.leg[] = NULL, effective_at timestamptz = NULL
-) RETURNS ledger_private.holds LANGUAGE plpgsql SET enable_seqscan = off AS $$
+) RETURNS ledger_private.holds
+LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET jit = off AS $$
 DECLARE
     hold ledger_private.holds;
     owner text;

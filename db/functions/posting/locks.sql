@@ -150,15 +150,18 @@ END $$;
 -- With reads, hot accounts are locked too, so their balances are exact. Unknown accounts are left for the posting to name.
 CREATE OR REPLACE FUNCTION ledger_private.lock_legs(
     legs ledger_private.leg[], effective_at timestamptz = NULL, reads boolean = false
-) RETURNS void LANGUAGE plpgsql SET enable_seqscan = off AS $$
+) RETURNS void LANGUAGE plpgsql
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET enable_bitmapscan = off
+SET enable_hashjoin = off SET enable_mergejoin = off SET jit = off AS $$
 BEGIN
     IF effective_at IS NOT NULL THEN
         PERFORM ledger_private.pass_period_gate();
     END IF;
     PERFORM ledger_private.lock_claims(ARRAY(
         SELECT (a.id, a.hot, bool_or(l.amount * a.sign < 0), bool_or(l.amount * a.sign > 0), reads)::ledger_private.claim
-        FROM unnest(legs) l JOIN ledger_private.accounts a ON a.name = l.account
-        GROUP BY a.id ORDER BY a.id));
+        FROM unnest(legs) l
+        CROSS JOIN LATERAL (SELECT t.id, t.hot, t.sign FROM ledger_private.accounts t WHERE t.name = l.account OFFSET 0) a
+        GROUP BY a.id, a.hot ORDER BY a.id));
 END $$;
 
 -- Serialises callers on a subject. It writes a row version, so a stale snapshot fails instead of deciding.

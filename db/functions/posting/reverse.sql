@@ -1,6 +1,8 @@
 -- What can still be reversed of a transaction, as the entries that would do it: one for each account and side.
 CREATE OR REPLACE FUNCTION ledger_private.reversible_legs(transaction_id bigint) RETURNS ledger_private.leg[]
-LANGUAGE plpgsql STABLE AS $$
+LANGUAGE plpgsql STABLE
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET enable_bitmapscan = off
+SET enable_hashjoin = off SET enable_mergejoin = off SET jit = off AS $$
 #variable_conflict use_variable
 DECLARE
     ids constant bigint[] := transaction_id || ARRAY(
@@ -8,7 +10,8 @@ DECLARE
 BEGIN
     RETURN ARRAY(
         SELECT ledger_private.leg(a.name, -sum(e.amount))
-        FROM ledger_private.stored_entries_of(ids) e JOIN ledger_private.accounts a ON a.id = e.account_id
+        FROM ledger_private.stored_entries_of(ids) e
+        CROSS JOIN LATERAL (SELECT t.name FROM ledger_private.accounts t WHERE t.id = e.account_id OFFSET 0) a
         -- A debit of the original goes with the credits that undid it, and a credit with the debits.
         GROUP BY a.name, (e.amount > 0) = (e.transaction_id = transaction_id)
         HAVING sum(e.amount) <> 0
