@@ -149,3 +149,13 @@ def test_a_login_without_the_role_is_told_what_to_grant(cli, login_url):
     done = cli("worker", "--database-url", login_url("ledger_reader"))
     assert done.returncode == 1
     assert "GRANT ledger_worker" in done.stderr
+
+
+def test_it_gives_up_its_duties_though_its_connection_broke_since_the_last_beat(spawn_worker, db):
+    worker = spawn_worker()
+    wait_until(lambda: db.execute("SELECT FROM ledger.schedules WHERE job = 'audit'").rowcount)
+    cut = db.execute("SELECT pg_terminate_backend(backend_pid, 5000) FROM ledger_private.workers")
+    assert cut.fetchall() == [(True,)]
+    worker.terminate()
+    assert worker.wait(120) == 0
+    assert db.execute("SELECT * FROM ledger.workers").fetchall() == []

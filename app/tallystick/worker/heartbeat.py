@@ -4,7 +4,6 @@ import os
 import socket
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import psycopg
@@ -57,10 +56,21 @@ class Heartbeat(Task):
     def reset(self) -> None:
         self.shared.duties.grant(frozenset(), 0)
         self._held = frozenset()
+        if self.shared.stopping.is_set() and not self._leave():
+            # The server may have restarted since the last beat.
+            self._disconnect()
+            self._leave()
+        self._disconnect()
+
+    def _leave(self) -> bool:
+        try:
+            self._call("worker_leave")
+        except LedgerError:
+            return False
+        return True
+
+    def _disconnect(self) -> None:
         if self._connection is not None:
-            if self.shared.stopping.is_set():
-                with suppress(LedgerError):
-                    self._call("worker_leave")
             self._connection.close()
             self._connection = None
 
