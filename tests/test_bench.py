@@ -2,7 +2,12 @@
 
 import json
 
+import psutil
+import psycopg
+
 from tallystick.bench.figures import Figure, Run, Target, alternate, compare
+from tallystick.bench.scratch import Bench
+from tallystick.bench.server_processes import ServerProcesses
 
 
 def test_sides_take_turns_going_first():
@@ -35,3 +40,15 @@ def test_bench_leaves_the_users_ledger_alone(cli, ledger):
     assert all(row["value"] > 0 and row["p99_ms"] >= row["p50_ms"] for row in rows)
     assert ledger.accounts() == []
     assert ledger.query("SELECT FROM pg_database WHERE datname LIKE 'tallystick_bench%'") == []
+
+
+def test_the_servers_processor_time_outlasts_its_connections(database_url):
+    with Bench(database_url, 1, 1, 1).ledger() as scratch:
+        server = ServerProcesses(scratch)
+        before = server.cpu_seconds()
+        with psycopg.connect(scratch.url) as connection:
+            connection.execute("SELECT count(*) FROM (SELECT generate_series(1, 3000000)) n")
+            backend = psutil.Process(connection.info.backend_pid)
+            spent = sum(backend.cpu_times()[:2])
+        backend.wait(30)
+        assert server.cpu_seconds() - before >= spent - 0.02 > 0

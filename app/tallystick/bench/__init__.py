@@ -7,6 +7,7 @@ SUITES = {
     "storage": True,
     "audit": True,
     "http": True,
+    "cost": False,
     "growth": False,
     "balance-at": False,
     "reconcile": False,

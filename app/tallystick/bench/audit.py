@@ -26,7 +26,7 @@ def run(bench: Bench) -> Iterator[Figure]:
             runs["sealing"].append(timed(scratch.seal))
             scratch.settle()
             transfers = scratch.value("SELECT count(*) FROM ledger.transactions")
-            runs["verify"].append(Run(transfers, timed(partial(_verify, scratch)).seconds))
+            runs["verify"].append(Run(transfers, timed(partial(verify, scratch)).seconds))
             with tempfile.TemporaryFile() as file:
                 export = cast(BinaryIO, file)
                 write_export(Ledger(scratch.connection), export)
@@ -41,7 +41,7 @@ def run(bench: Bench) -> Iterator[Figure]:
     )
 
 
-def _verify(scratch: Scratch) -> int:
+def verify(scratch: Scratch) -> int:
     if scratch.value("SELECT count(*) FROM ledger.verify()"):
         raise ServerError("verify found a fault in the benchmark's ledger")
     return 1

@@ -30,7 +30,9 @@ GRANT ALL ON ALL SEQUENCES IN SCHEMA bare TO ledger_writer;
 
 def set_up(accounts: int) -> list[str]:
     """Wallets that cannot go below zero, so that every debit checks a limit, and one hot merchant."""
-    wallets = f"(SELECT 'wallets:' || n FROM generate_series(0, {accounts - 1}) n) AS wallet (name)"
+    wallets = (
+        f"(SELECT 'wallets:' || n, n FROM generate_series(0, {accounts - 1}) n) AS wallet (name, number)"
+    )
     return [
         _BARE,
         f"INSERT INTO bare.accounts SELECT name, 1e9 FROM {wallets} UNION ALL SELECT '{MERCHANT}', 0",
@@ -39,7 +41,7 @@ def set_up(accounts: int) -> list[str]:
         f"SELECT FROM {wallets}, ledger.create_account(wallet.name, 'USD')",
         f"""SELECT ledger.post_batch(jsonb_agg(jsonb_build_object(
                 'key', name, 'debit', 'bank', 'credit', name, 'amount', 1000000000)), atomic => true)
-            FROM {wallets}""",
+            FROM {wallets} GROUP BY number / 10000""",
     ]
 
 

@@ -36,7 +36,7 @@ def command(
 ) -> None:
     """Measure the ledger against bare PostgreSQL, in scratch databases.
 
-    With no SUITES it runs all but growth, balance-at and reconcile, which load millions of rows.
+    With no SUITES it runs all but cost, growth, balance-at and reconcile, which load millions of rows.
     """
     chosen = [
         name for name, usual in SUITES.items() if name in suites or "all" in suites or (usual and not suites)
