@@ -86,7 +86,12 @@ class CitusServer(Server):
                 self.execute(f"ALTER DATABASE {name} SET citus.enable_ddl_propagation = off")
             yield url
         finally:
-            self.on_every_node("postgres", f"DROP DATABASE IF EXISTS {name} WITH (FORCE)")
+            drop = f"DROP DATABASE IF EXISTS {name} WITH (FORCE)"
+            try:
+                self.on_every_node("postgres", drop)
+            except psycopg.errors.ObjectInUse:
+                # Citus's background processes connect at any moment, also after FORCE has ended the others.
+                self.on_every_node("postgres", drop)
 
     @cached_property
     def _template(self):

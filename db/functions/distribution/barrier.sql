@@ -73,7 +73,8 @@ END $$;
 
 -- Whether a balance row that was read without its lock misses the account's last change of status, limits or hot.
 CREATE OR REPLACE FUNCTION ledger_private.lags_the_journal(account_id bigint, state ledger_private.balances) RETURNS boolean
-LANGUAGE plpgsql STABLE AS $$
+-- The index of names includes the ids, and a plan made on a tiny table would read all of it.
+LANGUAGE plpgsql STABLE SET enable_indexonlyscan = off AS $$
 BEGIN
     RETURN state.account_id IS NULL OR NOT to_jsonb(state) @> coalesce((
         SELECT j.detail - 'account' FROM ledger_private.journal j
