@@ -10,8 +10,8 @@ import psycopg
 from tallystick.bench import workloads
 from tallystick.bench.audit import verify
 from tallystick.bench.figures import Figure, Run, alternate
-from tallystick.bench.posting import pairs
-from tallystick.bench.scratch import Bench, Scratch
+from tallystick.bench.posting import batches, pairs
+from tallystick.bench.scratch import Bench, Scratch, timed
 from tallystick.bench.server_processes import ServerProcesses
 from tallystick.bench.storage import WAL
 
@@ -40,43 +40,28 @@ def run(bench: Bench) -> Iterator[Figure]:
 
 
 def _processor_time(bench: Bench, scratch: Scratch, server: ServerProcesses) -> Iterator[Figure]:
-    def metered(work: Callable[[], Run]) -> Run:
-        before = server.cpu_seconds()
-        count = work().count
-        return Run(count, server.cpu_seconds() - before)
+    def metered(side: Callable[[], Run]) -> Callable[[], Run]:
+        return partial(timed, lambda: side().count, server.cpu_seconds)
 
-    def each(runs: list[Run]) -> float:
-        return median(1e6 * run.seconds / run.count for run in runs)
-
-    def settle(transfers: int) -> Run:
-        scratch.settle()
-        return Run(transfers, 0)
-
-    accounts = scratch.accounts
-    sides: dict[str, Callable[[], Run]] = {
-        "a transfer": pairs(scratch),
-        "a bare transfer": pairs(scratch, bare=True),
-        "a transfer in a batch": partial(
-            scratch.pgbench, workloads.batch(accounts, 1000), clients=2, items=1000
-        ),
-        "a balance": partial(scratch.pgbench, workloads.balance(accounts)),
-        "a primary-key read": partial(scratch.pgbench, workloads.balance(accounts, bare=True)),
-    }
-    runs = dict(
-        zip(sides, alternate(bench.rounds, *(partial(metered, s) for s in sides.values())), strict=True)
+    reads = (
+        partial(scratch.pgbench, workloads.balance(scratch.accounts, bare=bare)) for bare in (False, True)
     )
-    for name, baseline in (
-        ("a transfer", "a bare transfer"),
-        ("a transfer in a batch", "a bare transfer"),
-        ("a balance", "a primary-key read"),
-    ):
-        ours, bare = each(runs[name]), each(runs[baseline])
-        yield Figure(name, CPU_UNIT, ours, bare, ours / bare)
+    sides = (pairs(scratch), pairs(scratch, bare=True), batches(scratch), *reads)
+    single, bare, batched, balance, key_read = map(
+        _microseconds_each, alternate(bench.rounds, *map(metered, sides))
+    )
+    yield Figure("a transfer", CPU_UNIT, single, bare, single / bare)
+    yield Figure("a transfer in a batch", CPU_UNIT, batched, bare, batched / bare)
+    yield Figure("a balance", CPU_UNIT, balance, key_read, balance / key_read)
 
     scratch.settle()
-    transfers = bench.sized(200_000)
-    scratch.load(transfers)
-    yield Figure("sealing and vacuuming a transfer", CPU_UNIT, each([metered(partial(settle, transfers))]))
+    scratch.load(bench.sized(200_000))
+    upkeep = timed(scratch.settle, server.cpu_seconds)
+    yield Figure("sealing and vacuuming a transfer", CPU_UNIT, _microseconds_each([upkeep]))
+
+
+def _microseconds_each(runs: list[Run]) -> float:
+    return median(1e6 * run.seconds / run.count for run in runs)
 
 
 def _wal_after_checkpoint(scratch: Scratch, transfers: int, compression: str) -> float:

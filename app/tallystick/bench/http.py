@@ -10,16 +10,15 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 
-from tallystick.bench import workloads
 from tallystick.bench.figures import Figure, Target, alternate, compare
 from tallystick.bench.http_load import drive
+from tallystick.bench.posting import BATCH_ITEMS, batches
 from tallystick.bench.scratch import Bench
 from tallystick.cli.options import URL_VARIABLE
 from tallystick.embedded import free_port
 from tallystick.errors import ServerError
 
 CONNECTIONS = 16
-BATCH_ITEMS = 1000
 
 
 @dataclass(frozen=True)
@@ -79,9 +78,7 @@ def run(bench: Bench) -> Iterator[Figure]:
         over_http, in_sql = alternate(
             bench.rounds,
             partial(drive, ours, requests.batch, 2, bench.seconds, BATCH_ITEMS),
-            partial(
-                scratch.pgbench, workloads.batch(scratch.accounts, BATCH_ITEMS), clients=2, items=BATCH_ITEMS
-            ),
+            batches(scratch),
         )
         yield compare("HTTP batches of 1,000", "transfers/s", over_http, in_sql, Target(at_least=0.6))
 

@@ -10,15 +10,17 @@ from tallystick.bench.scratch import Bench, Scratch, timed
 
 UNIT = "transfers/s"
 WRITE_P99_MS = 150
+BATCH_ITEMS = 1000
 
 
 def run(bench: Bench) -> Iterator[Figure]:
     with bench.ledger(bench.sized(10_000)) as scratch:
-        batch = partial(scratch.pgbench, workloads.batch(scratch.accounts, 1000), clients=2, items=1000)
-        single, bare, batches = alternate(bench.rounds, pairs(scratch), pairs(scratch, bare=True), batch)
+        single, bare, batched = alternate(
+            bench.rounds, pairs(scratch), pairs(scratch, bare=True), batches(scratch)
+        )
         target = Target(at_least=0.45, p99_ms=WRITE_P99_MS)
         yield compare(f"random pairs of {scratch.accounts:,} accounts", UNIT, single, bare, target)
-        yield compare("batches of 1,000, 2 clients", UNIT, batches, bare, Target(at_least=2.0))
+        yield compare("batches of 1,000, 2 clients", UNIT, batched, bare, Target(at_least=2.0))
 
         scratch.settle()
         bare_hot = partial(scratch.pgbench, workloads.transfer(scratch.accounts, bare=True, hot=True))
@@ -32,6 +34,11 @@ def run(bench: Bench) -> Iterator[Figure]:
 
 def pairs(scratch: Scratch, *, bare: bool = False) -> partial[Run]:
     return partial(scratch.pgbench, workloads.transfer(scratch.accounts, bare=bare))
+
+
+def batches(scratch: Scratch) -> partial[Run]:
+    script = workloads.batch(scratch.accounts, BATCH_ITEMS)
+    return partial(scratch.pgbench, script, clients=2, items=BATCH_ITEMS)
 
 
 def _pay_merchant(scratch: Scratch) -> Run:

@@ -77,10 +77,11 @@ class Scratch:
             total += sealed
         return total
 
-    def settle(self) -> None:
-        """Do what the worker and autovacuum would have done, so that neither falls into a timed run."""
-        self.seal()
+    def settle(self) -> int:
+        """Seal and vacuum, so that neither falls into a timed run. Returns how many events were sealed."""
+        sealed = self.seal()
         self.connection.execute("VACUUM ANALYZE")
+        return sealed
 
     def pgbench(self, script: str, *, clients: int = 20, items: int = 1) -> Run:
         """Run a script that does `items` things a transaction, as ledger_writer, with prepared statements."""
@@ -105,8 +106,8 @@ class Scratch:
         return Run(len(lines) * items, len(lines) / float(rate[1]), [int(x.split()[2]) / 1000 for x in lines])
 
 
-def timed(work: Callable[[], int]) -> Run:
+def timed(work: Callable[[], int], clock: Callable[[], float] = time.perf_counter) -> Run:
     """Time `work`, which returns how many things it did."""
-    start = time.perf_counter()
+    start = clock()
     count = work()
-    return Run(count, time.perf_counter() - start)
+    return Run(count, clock() - start)
