@@ -4,10 +4,13 @@ import json
 
 import psutil
 import psycopg
+import pytest
 
 from tallystick.bench.figures import Figure, Run, Target, alternate, compare
-from tallystick.bench.scratch import Bench
+from tallystick.bench.scratch import Bench, Scratch
 from tallystick.bench.server_processes import ServerProcesses
+from tallystick.embedded import Cluster
+from tallystick.errors import ServerError
 
 
 def test_sides_take_turns_going_first():
@@ -52,3 +55,10 @@ def test_the_servers_processor_time_outlasts_its_connections(database_url):
             spent = sum(backend.cpu_times()[:2])
         backend.wait(30)
         assert server.cpu_seconds() - before >= spent - 0.02 > 0
+
+
+def test_a_server_that_has_stopped_is_an_error_and_no_endless_wait(tmp_path):
+    with Cluster(tmp_path / "postgres") as cluster, psycopg.connect(cluster.url()) as connection:
+        server = ServerProcesses(Scratch(cluster.url(), connection, 1, 0))
+    with pytest.raises(ServerError, match="stopped"):
+        server.cpu_seconds()

@@ -23,12 +23,13 @@ class ServerProcesses:
 
     def cpu_seconds(self) -> float:
         """A process that has ended counts in its parent's time, so one that ends meanwhile spoils the sum."""
-        while True:
+        while self._postmaster.is_running():
             with suppress(psutil.NoSuchProcess):
                 children = self._postmaster.children()
                 total = sum(sum(process.cpu_times()[:4]) for process in (self._postmaster, *children))
                 if children == self._postmaster.children():
                     return float(total)
+        raise ServerError("the server stopped during the benchmark")
 
     def peak_megabytes(self, work: Callable[[], object]) -> float:
         """How far the processes' own memory rises during `work`. Shared buffers do not count."""
